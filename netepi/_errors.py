@@ -1,0 +1,76 @@
+"""The exceptions netepi raises, and helpers that word their messages."""
+
+from collections.abc import Hashable, Iterable
+from difflib import get_close_matches
+from itertools import islice
+from typing import Any
+
+import numpy as np
+
+
+class NetepiError(Exception):
+    """The base of every error that netepi raises on purpose."""
+
+
+class InputError(NetepiError, ValueError):
+    """Bad input. The message names the file, row or patch, the value and the remedy."""
+
+
+class ConvergenceError(NetepiError):
+    """A solver missed its tolerance, so no result is returned."""
+
+
+class NoEndemicEquilibrium(NetepiError):
+    """No equilibrium with infection was found.
+
+    Attributes
+    ----------
+    proved : bool
+        True if none exists. False if the search found none, which rules nothing out.
+    """
+
+    def __init__(self, message: str, proved: bool = False) -> None:
+        super().__init__(message)
+        self.proved = proved
+
+
+def show(value: Any) -> str:
+    """The ``repr`` of a value, without NumPy's wrapper around scalars."""
+    return repr(value.item() if isinstance(value, np.generic) else value)
+
+
+def listed(values: Iterable[Any], most: int = 5) -> str:
+    """The first few values for a message, and how many more there are."""
+    remaining = iter(values)
+    text = ", ".join(show(value) for value in islice(remaining, most))
+    more = sum(1 for _ in remaining)
+    return f"{text} and {more:,} more" if more else text
+
+
+def suggest(word: Any, choices: Iterable[Any]) -> str:
+    """`` Did you mean 'x'?`` for the choice nearest to a word, or nothing if none is near."""
+    by_text = {str(choice).lower(): choice for choice in choices}
+    nearest = get_close_matches(str(word).lower(), by_text, n=1)
+    return f" Did you mean {show(by_text[nearest[0]])}?" if nearest else ""
+
+
+def require_choice(name: str, value: Any, choices: Iterable[Any]) -> None:
+    """Refuse an argument that is not one of a few choices."""
+    allowed = list(choices)
+    if not isinstance(value, Hashable) or value not in allowed:
+        raise InputError(
+            f"{name} is {show(value)}; use one of {listed(allowed, 20)}.{suggest(value, allowed)}"
+        )
+
+
+def require_number(name: str, value: Any, *, positive: bool = False, most: float = np.inf) -> float:
+    """An argument as a finite float that is at least 0 (or above 0) and at most ``most``."""
+    is_number = isinstance(value, int | float | np.integer | np.floating)
+    if is_number and not isinstance(value, bool):
+        number = float(value)
+        if np.isfinite(number) and (number > 0 if positive else number >= 0) and number <= most:
+            return number
+    wanted = "a number above 0" if positive else "a number of at least 0"
+    if np.isfinite(most):
+        wanted += f" and at most {most:g}"
+    raise InputError(f"{name} is {show(value)}; give {wanted}.")

@@ -1,0 +1,1 @@
+"""Files in (`reading`) and out (`storage`)."""

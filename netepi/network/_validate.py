@@ -1,0 +1,119 @@
+"""Checks on the patch and edge tables that a network is built from."""
+
+from collections.abc import Callable
+
+import numpy as np
+import pandas as pd
+
+from netepi._arrays import Floats, Ints
+from netepi._errors import InputError, listed, show, suggest
+
+
+def checked_patches(patches: pd.DataFrame) -> pd.DataFrame:
+    """A copy of the patch table, indexed by unique ids, with a float ``population``."""
+    require_columns(patches, "patch", ["population"])
+    if patches.empty:
+        raise InputError("The patch table has no rows; a network needs at least one patch.")
+    table = patches.copy()
+    if "id" in table.columns and table.index.name is None:
+        table = table.set_index("id")
+    table.index = table.index.to_flat_index().rename("id")
+    if table.index.hasnans:
+        row = int(np.flatnonzero(table.index.isna())[0])
+        raise InputError(f"Row {row + 1} of the patch table has no id; give every patch one.")
+    if table.index.has_duplicates:
+        repeated = table.index[table.index.duplicated()].unique()
+        raise InputError(f"Patch ids repeat: {listed(repeated)}. Give each patch one row.")
+    table["population"] = non_negative(
+        table["population"], "population", lambda row: f"patch {show(table.index[row])}"
+    )
+    return table
+
+
+def edge_ends(edges: pd.DataFrame, ids: pd.Index) -> tuple[Ints, Ints]:
+    """The positions, among the patches, of each edge's origin and destination."""
+    ends = []
+    for column in ("origin", "destination"):
+        position = ids.get_indexer(edges[column])
+        if (position < 0).any():
+            raise InputError(
+                f"Edges have an {column} that is no patch: "
+                f"{listed(edges[column][position < 0].unique())}. Patch ids look like "
+                f"{listed(ids[:3])}. Index the patch table by id, and add or correct these."
+            )
+        ends.append(position)
+    return ends[0], ends[1]
+
+
+def edge_namer(edges: pd.DataFrame) -> Callable[[int], str]:
+    """A function that names the edge in a given row, for messages."""
+    return lambda row: (
+        f"edge {show(edges['origin'].iloc[row])} -> {show(edges['destination'].iloc[row])}"
+    )
+
+
+def checked_edges(edges: pd.DataFrame, ids: pd.Index) -> tuple[pd.DataFrame, Ints, Ints]:
+    """The edge table sorted by origin and destination, with the positions of both ends."""
+    require_columns(edges, "edge", ["origin", "destination", "travel"])
+    origin, destination = edge_ends(edges, ids)
+    key = origin.astype(np.int64) * len(ids) + destination
+    order = np.argsort(key, kind="stable")
+    table = pd.DataFrame(edges).iloc[order].reset_index(drop=True)
+    origin, destination = origin[order], destination[order]
+    table["origin"], table["destination"] = ids[origin], ids[destination]
+    name = edge_namer(table)
+
+    if (loops := np.flatnonzero(origin == destination)).size:
+        raise InputError(f"The {name(loops[0])} is a loop. Staying is not travel: remove it.")
+    if (repeats := np.flatnonzero(np.diff(key[order]) == 0)).size:
+        raise InputError(f"The {name(repeats[0])} appears twice. Merge its rows into one.")
+
+    table["travel"] = non_negative(table["travel"], "travel", name)
+    table["return_rate"] = _return_rates(table, name)
+    first = ["origin", "destination", "travel", "return_rate"]
+    return table[first + [c for c in table.columns if c not in first]], origin, destination
+
+
+def _return_rates(table: pd.DataFrame, name: Callable[[int], str]) -> Floats:
+    if "return_rate" not in table.columns or table["return_rate"].isna().all():
+        return np.full(len(table), np.nan)
+    rates = non_negative(table["return_rate"], "return_rate", name)
+    if (stuck := np.flatnonzero((rates == 0) & (table["travel"].to_numpy() > 0))).size:
+        raise InputError(
+            f"return_rate is 0 for {name(stuck[0])}, so its travellers never come home. Give "
+            "1 / (days of stay), or leave return_rate off every edge if these are one-way moves."
+        )
+    return rates
+
+
+def require_columns(table: pd.DataFrame, kind: str, columns: list[str]) -> None:
+    """Refuse anything but a data frame with these columns."""
+    if not isinstance(table, pd.DataFrame):
+        raise InputError(
+            f"The {kind} table is a {type(table).__name__}; give a pandas DataFrame, "
+            "or read files with read_network."
+        )
+    if table.columns.has_duplicates:
+        repeated = table.columns[table.columns.duplicated()]
+        raise InputError(f"The {kind} table repeats the column {listed(repeated)}. Rename one.")
+    for column in columns:
+        if column not in table.columns:
+            raise InputError(
+                f"The {kind} table has no column {column!r}; it has "
+                f"{listed(table.columns, 12) or 'none'}.{suggest(column, table.columns)}"
+            )
+
+
+def non_negative(values: pd.Series, what: str, name: Callable[[int], str]) -> Floats:
+    """A column as finite floats of at least 0; ``name`` describes the row that is not."""
+    numbers = pd.to_numeric(values, errors="coerce").to_numpy(float, na_value=np.nan, copy=True)
+    bad = np.flatnonzero(~(np.isfinite(numbers) & (numbers >= 0)))
+    if bad.size:
+        value = values.iloc[bad[0]]
+        missing = pd.api.types.is_scalar(value) and pd.isna(value)
+        others = f" (and {bad.size - 1:,} more)" if bad.size > 1 else ""
+        raise InputError(
+            f"{what} is {'missing' if missing else show(value)} for {name(bad[0])}{others}; "
+            "give a finite number of at least 0."
+        )
+    return numbers
