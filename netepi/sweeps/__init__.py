@@ -1,0 +1,7 @@
+"""Many evaluations of one function: here, in local processes, or on a Dask cluster."""
+
+from netepi.sweeps._sweep import sweep
+from netepi.sweeps._tasks import Executor, map_tasks
+from netepi.sweeps._worker import Outcome
+
+__all__ = ["Executor", "Outcome", "map_tasks", "sweep"]

@@ -1,0 +1,154 @@
+"""Digests that tell whether a function, or a value, is the same as in an earlier process."""
+
+import dataclasses
+import dis
+import functools
+import hashlib
+import inspect
+import re
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import suppress
+from types import CodeType, FunctionType, MethodType
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+_ADDRESS = re.compile(r" at 0x[0-9a-fA-F]+")
+_TRANSPARENT_PACKAGES = {"netepi", "networkx"}
+
+
+def function_digests(function: Callable[..., Any]) -> dict[str, str]:
+    """A digest of the function's code and of each variable that it uses, by name.
+
+    Functions from the same module are followed. Those from other modules count by name only.
+    """
+    named: dict[str, Any] = {}
+    while isinstance(function, functools.partial):
+        named = {"its bound arguments": (function.args, named), **function.keywords}
+        function = function.func
+    if isinstance(function, MethodType):
+        named["its object"], function = function.__self__, function.__func__
+    if isinstance(function, FunctionType):
+        named = {**_variables(function), **named}
+    else:
+        named["its code"] = function
+    module = getattr(inspect.unwrap(function), "__module__", None)
+    return {name: _Digester(module).digest(value) for name, value in named.items()}
+
+
+def value_digest(value: Any) -> str:
+    """A digest of a value of the grid."""
+    return _Digester(getattr(value, "__module__", None)).digest(value)
+
+
+class _Digester:
+    def __init__(self, module: str | None) -> None:
+        self._module = module
+        self._open: set[int] = set()
+
+    def digest(self, value: Any) -> str:
+        if id(value) in self._open:
+            return "itself"
+        self._open.add(id(value))
+        digest = hashlib.blake2b(digest_size=12)
+        for part in self._parts(value.item() if isinstance(value, np.number) else value):
+            data = part.encode(errors="backslashreplace") if isinstance(part, str) else part
+            digest.update(b"%d:%b" % (len(data), data))
+        self._open.remove(id(value))
+        return digest.hexdigest()
+
+    def _parts(self, value: Any) -> Iterator[str | bytes]:
+        yield type(value).__name__
+        if isinstance(value, str | bytes):
+            yield value
+        elif isinstance(value, np.ndarray) and value.dtype.kind in "biufcmM":
+            yield from (f"{value.dtype} {value.shape}", value.tobytes())
+        elif isinstance(value, pd.DataFrame | pd.Series | pd.Index):
+            yield from self._table_parts(pd.DataFrame(value))
+        elif isinstance(value, set | frozenset):
+            yield from sorted(map(self.digest, value))
+        elif (contents := self._contents(value)) is not None:
+            yield from map(self.digest, contents)
+        else:
+            yield _label(value)
+
+    def _table_parts(self, table: pd.DataFrame) -> Iterator[str | bytes]:
+        for name, column in [("", table.index), *table.items()]:
+            yield repr(name)
+            if column.dtype.name == "geometry":
+                yield self.digest(column.array.to_wkb())
+            elif column.dtype == object:
+                yield self.digest(column.to_numpy())
+            else:
+                yield pd.util.hash_pandas_object(column, index=False).to_numpy().tobytes()
+
+    def _contents(self, value: Any) -> list[Any] | None:
+        """What a value is made of, or None if we do not look inside it."""
+        if isinstance(value, list | tuple):
+            return list(value)
+        if isinstance(value, Mapping):
+            return [part for item in value.items() for part in item]
+        if isinstance(value, np.ndarray):
+            return [value.shape, *value.ravel().tolist()]
+        if isinstance(value, np.random.Generator):
+            return [value.bit_generator.state]
+        if sparse.issparse(value):
+            matrix = value.tocsr().sorted_indices()
+            return [matrix.shape, matrix.indptr, matrix.indices, matrix.data]
+        if isinstance(value, CodeType):
+            return [value.co_code, value.co_consts, value.co_names, value.co_varnames]
+        if isinstance(value, functools.partial):
+            return [value.func, value.args, value.keywords]
+        if isinstance(value, MethodType):
+            return [value.__func__, value.__self__]
+        if isinstance(value, FunctionType):
+            return [_variables(value)] if value.__module__ == self._module else None
+        return None if isinstance(value, type) else self._attributes(value)
+
+    def _attributes(self, value: Any) -> list[Any] | None:
+        kind = type(value)
+        code = vars(kind).get("__call__")
+        if dataclasses.is_dataclass(value):
+            return [code, *(getattr(value, f.name, None) for f in dataclasses.fields(value))]
+        ours = kind.__module__.partition(".")[0] in _TRANSPARENT_PACKAGES
+        if not (ours or kind.__module__ == self._module) or not hasattr(value, "__dict__"):
+            return None
+        # What an object has worked out and kept so far is no part of what it is.
+        return [code] + [
+            (name, part)
+            for name, part in sorted(vars(value).items())
+            if "cache" not in name
+            and not isinstance(getattr(kind, name, None), functools.cached_property)
+        ]
+
+
+def _label(value: Any) -> str:
+    if inspect.ismodule(value):
+        return value.__name__
+    if callable(value) and hasattr(value, "__qualname__"):
+        return f"{getattr(value, '__module__', '')}.{value.__qualname__}"
+    return _ADDRESS.sub("", repr(value))
+
+
+def _variables(function: FunctionType) -> dict[str, Any]:
+    """A function's code and defaults, and the outside variables that it reads."""
+    code = function.__code__
+    found = {"its code": code, "its defaults": (function.__defaults__, function.__kwdefaults__)}
+    found |= {
+        name: function.__globals__[name] for name in _names(code) if name in function.__globals__
+    }
+    for name, cell in zip(code.co_freevars, function.__closure__ or (), strict=True):
+        with suppress(ValueError):
+            found[name] = cell.cell_contents
+    return found
+
+
+def _names(code: CodeType) -> Iterator[str]:
+    for instruction in dis.get_instructions(code):
+        if instruction.opname in ("LOAD_GLOBAL", "LOAD_NAME"):
+            yield instruction.argval
+    for constant in code.co_consts:
+        if isinstance(constant, CodeType):
+            yield from _names(constant)

@@ -1,0 +1,169 @@
+import os
+import shutil
+import subprocess
+import sys
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import netepi as ne
+from netepi.sweeps._fingerprint import function_digests
+
+GRID = {"x": [0.1, 0.2, 0.3], "label": ["a", "é"]}
+
+
+class Lab:
+    """What the tests watch and steer. A class counts by name, so it does not change a sweep."""
+
+    calls: list
+    stop_at = fail_at = None
+
+
+@pytest.fixture
+def path(tmp_path):
+    Lab.calls, Lab.stop_at, Lab.fail_at = [], None, None
+    return tmp_path / "sweep.jsonl"
+
+
+def point(x, label):
+    if len(Lab.calls) == Lab.stop_at:
+        raise KeyboardInterrupt
+    Lab.calls.append((x, label))
+    if (x, label) == Lab.fail_at:
+        raise OSError("busy")
+    return {"third": np.float64(x) / 3, "nan": np.nan, "row": np.arange(2), "text": label * 2}
+
+
+def test_an_interrupted_sweep_resumes_to_the_same_table(path):
+    Lab.stop_at = 4
+    with pytest.raises(KeyboardInterrupt):
+        ne.sweep(point, GRID, path=path)
+    Lab.stop_at = None
+    resumed = ne.sweep(point, GRID, path=path)
+    assert len(Lab.calls) == len(set(Lab.calls)) == 6
+    whole = ne.sweep(point, GRID, path=path.with_name("whole.jsonl"))
+    pd.testing.assert_frame_equal(resumed, whole, check_exact=True)
+    assert resumed["third"].tolist() == [x / 3 for x in GRID["x"] for _ in range(2)]
+
+
+def test_a_file_cut_off_anywhere_resumes(path):
+    whole = ne.sweep(point, GRID, path=path)
+    data = path.read_bytes()
+    for length in [0, *range(data.index(b"\n") + 1, len(data), 29)]:
+        path.write_bytes(data[:length])
+        Lab.calls.clear()
+        pd.testing.assert_frame_equal(ne.sweep(point, GRID, path=path), whole)
+        assert len(Lab.calls) == 6 - max(data[:length].count(b"\n") - 1, 0)
+        assert path.read_bytes() == data
+
+
+def test_failed_points_are_tried_again(path):
+    Lab.fail_at = (0.2, "a")
+    with pytest.warns(RuntimeWarning, match="OSError: busy"):
+        ne.sweep(point, GRID, path=path)
+    Lab.fail_at, Lab.calls = None, []
+    assert ne.sweep(point, GRID, path=path)["error"].isna().all()
+    assert Lab.calls == [(0.2, "a")]
+
+
+def test_points_are_matched_by_value_when_the_grid_changes(path):
+    ne.sweep(point, GRID, path=path)
+    Lab.calls.clear()
+    table = ne.sweep(point, {"label": ["é"], "x": np.array([0.9, 0.3, 0.3])}, path=path)
+    assert Lab.calls == [(0.9, "é"), (0.3, "é")]
+    assert table["third"].tolist() == [0.9 / 3, 0.3 / 3, 0.3 / 3]
+
+
+def test_a_different_sweep_is_refused_and_the_file_kept(path):
+    def scaled(factor):
+        return lambda x: {"y": factor * x}
+
+    grid = {"x": [1, 2]}
+    ne.sweep(scaled(2), grid, path=path)
+    data = path.read_bytes()
+    with pytest.raises(ne.InputError, match="what changed: factor"):
+        ne.sweep(scaled(3), grid, path=path)
+    with pytest.raises(ne.InputError, match="what changed: its code"):
+        ne.sweep(lambda x: {"y": x}, grid, path=path)
+    with pytest.raises(ne.InputError, match="a sweep over 'x', not 'z'"):
+        ne.sweep(lambda z: {}, {"z": [1]}, path=path, if_changed="keep")
+    assert path.read_bytes() == data
+
+    kept = ne.sweep(scaled(3), {"x": [1, 3]}, path=path, if_changed="keep")
+    assert kept["y"].tolist() == [2, 9]
+    assert ne.sweep(scaled(3), grid, path=path, if_changed="restart")["y"].tolist() == [2, 4]
+    assert ne.sweep(scaled(5), grid, path=path, if_changed="restart")["y"].tolist() == [5, 10]
+
+
+def test_a_function_is_known_by_the_network_that_it_holds():
+    def uses(x, network):
+        return {}
+
+    def digests(**assumptions):
+        network = ne.datasets.us_air_travel(**assumptions)
+        return function_digests(partial(uses, network=network))
+
+    assert digests() == digests()
+    assert digests() != digests(stay_days=4.001)
+
+
+def test_a_killed_script_resumes_in_a_new_process(tmp_path):
+    (tmp_path / "script.py").write_text(
+        "import os, netepi as ne\n"
+        "network = ne.datasets.us_air_travel(shapes=False)\n"
+        "def helper(state): return network.population[state] * (state in {'NY', 'CA', 'TX'})\n"
+        "def point(state):\n"
+        "    if state == os.getenv('DIE_AT'): os._exit(9)\n"
+        "    print(state, flush=True)\n"
+        "    return {'people': helper(state)}\n"
+        "table = ne.sweep(point, {'state': ['NY', 'CA', 'TX']}, path='sweep.jsonl')\n"
+        "print(table['people'].sum() == network.population[['NY', 'CA', 'TX']].sum())\n"
+    )
+
+    def run(**env):
+        command = [sys.executable, "script.py"]
+        done = subprocess.run(command, cwd=tmp_path, env=os.environ | env, capture_output=True)
+        return done.stdout.decode().split()
+
+    assert run(DIE_AT="TX", PYTHONHASHSEED="1") == ["NY", "CA"]
+    assert run(PYTHONHASHSEED="2") == ["TX", "True"]
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        (b"x,y\n1,2\n", "not a sweep's file"),
+        (b"\x80\x04\x95", "not a sweep's file"),
+        (b'{"format": "netepi-sweep"}\n', "not a sweep's file"),
+        (b'{"format": "netepi-sweep", "version": 2}\n', "version 2.*Upgrade"),
+    ],
+)
+def test_foreign_files_are_left_alone(path, content, message):
+    path.write_bytes(content)
+    with pytest.raises(ne.InputError, match=message):
+        ne.sweep(point, GRID, path=path, if_changed="restart")
+    assert path.read_bytes() == content
+
+
+def test_a_damaged_line_is_named(path):
+    ne.sweep(point, GRID, path=path)
+    lines = path.read_bytes().split(b"\n")
+    lines[2] = lines[2][:20]
+    path.write_bytes(b"\n".join(lines))
+    with pytest.raises(ne.InputError, match=r"Line 3 of .* is damaged"):
+        ne.sweep(point, GRID, path=path)
+
+
+def test_a_result_that_cannot_be_stored_says_so(path):
+    with pytest.warns(RuntimeWarning, match="holds a DataFrame, which cannot be stored"):
+        ne.sweep(lambda x: {"y": pd.DataFrame()}, {"x": [1]}, path=path)
+
+
+def test_a_version_1_file_still_resumes(path):
+    shutil.copy(Path(__file__).with_name("version-1.jsonl"), path)
+    table = ne.sweep(point, GRID, path=path, if_changed="keep")
+    assert Lab.calls == [(0.2, "a")]
+    assert table["text"].tolist() == ["aa", "éé"] * 3
