@@ -1,0 +1,25 @@
+"""What can be computed without simulating: R0, equilibria and their local stability."""
+
+from netepi.analysis._endemic import endemic_state
+from netepi.analysis._equilibrium import (
+    Equilibrium,
+    disease_free_equilibrium,
+    endemic_equilibrium,
+    equilibrium_at,
+)
+from netepi.analysis._local_stability import LocalStability, conserved_totals, local_stability
+from netepi.analysis._r0 import ReproductionNumber, next_generation, r0
+
+__all__ = [
+    "Equilibrium",
+    "LocalStability",
+    "ReproductionNumber",
+    "conserved_totals",
+    "disease_free_equilibrium",
+    "endemic_equilibrium",
+    "endemic_state",
+    "equilibrium_at",
+    "local_stability",
+    "next_generation",
+    "r0",
+]

@@ -1,0 +1,218 @@
+"""Equilibria as results."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from netepi._arrays import Floats, frozen, ratio
+from netepi._display import Printable
+from netepi._errors import ConvergenceError, NoEndemicEquilibrium
+from netepi.analysis._endemic import endemic_state
+from netepi.analysis._local_stability import LocalStability, local_stability
+from netepi.analysis._r0 import r0
+from netepi.linalg import reachable
+from netepi.models import Flows, Model, System, disease_free_state, system_of
+
+_MOST_RESIDUAL = 1e-8
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Equilibrium(Printable):
+    """A steady state of a model.
+
+    Attributes
+    ----------
+    model : Model
+    residual : float
+        The largest imbalance of any equation, as a share of the flows through it.
+    """
+
+    model: Model
+    residual: float
+    _state: Floats = field(kw_only=True)
+
+    @property
+    def table(self) -> pd.DataFrame:
+        """People by patch of residence and compartment."""
+        return self._by_patch(self.model._system.by_residence(self._state))
+
+    @property
+    def present(self) -> pd.DataFrame:
+        """People by the patch that they are in, visitors included, and compartment."""
+        return self._by_patch(self.model._system.contact.present(self._state))
+
+    @property
+    def state(self) -> pd.Series:
+        """People by compartment, home and place: what ``model.rhs`` takes.
+
+        At the disease-free equilibrium, this is the travel equilibrium.
+        """
+        return pd.Series(self._state.ravel(), index=self.model.labels, name="people", copy=True)
+
+    @property
+    def drift(self) -> pd.Series:
+        """Each patch's residents as a multiple of its given population (NaN if that is 0)."""
+        system = self.model._system
+        values = ratio(system.by_residence(self._state.sum(axis=0)), system.population, np.nan)
+        return pd.Series(values, index=self.model.network.ids, name="drift")
+
+    @property
+    def endemic(self) -> bool:
+        """Whether anyone is infected."""
+        return bool(self._state[list(self.model._system.infected)].any())
+
+    @cached_property
+    def stability(self) -> LocalStability:
+        """Local stability, computed when first asked for.
+
+        The disease-free state is judged against infection, by R0's enclosure, and its
+        eigenvalue is the growth rate.
+        """
+        if self.endemic:
+            return local_stability(self.model._system, self._state)
+        number = r0(self.model)
+        stable = None if number.lower <= 1 <= number.upper else number.upper < 1
+        return LocalStability(stable, complex(number.growth_rate), "next-generation theorem")
+
+    @property
+    def stable(self) -> bool | None:
+        """Whether it is locally stable; None if that cannot be told. See `stability`."""
+        return self.stability.stable
+
+    def to_dict(self) -> dict[str, Any]:
+        """The totals, residual, drift and stability, ready for JSON."""
+        drift = self.drift.dropna()
+        return {
+            "totals": self.table.sum().to_dict(),
+            "residual": self.residual,
+            "drift": {"least": drift.min(), "most": drift.max()} if len(drift) else None,
+            "stability": self.stability.to_dict(),
+        }
+
+    def _by_patch(self, values: Floats) -> pd.DataFrame:
+        columns = pd.Index(self.model.compartments, name="compartment")
+        return pd.DataFrame(values.T, index=self.model.network.ids, columns=columns)
+
+    def _describe(self) -> tuple[str, list[tuple[str, str]]]:
+        totals = (f"{name} {people:,.7g}" for name, people in self.table.sum().items())
+        rows = [
+            ("people", "; ".join(totals)),
+            ("residual", f"{self.residual:.1e}"),
+            ("stability", self.stability._describe()[0]),
+        ]
+        if not np.allclose(drift := self.drift.dropna(), 1, rtol=1e-6):
+            rows.append(("drift", f"{drift.min():.3g} to {drift.max():.3g} of given populations"))
+        return f"{'Endemic' if self.endemic else 'Disease-free'} equilibrium", rows
+
+
+def disease_free_equilibrium(model: Model) -> Equilibrium:
+    """The steady state without infection, which holds the travel equilibrium.
+
+    With births and deaths it is where they balance. With neither, it is where movement takes
+    the given populations. The result's ``drift`` shows how far that is from them.
+
+    Examples
+    --------
+    >>> import netepi as ne
+    >>> model = ne.ResidenceModel(ne.datasets.us_air_travel(), ne.SIR(beta=0.5, gamma=0.2))
+    >>> ne.disease_free_equilibrium(model).stable
+    False
+    """
+    return equilibrium_at(model, disease_free_state(system_of(model))[0])
+
+
+def endemic_equilibrium(model: Model) -> Equilibrium:
+    """The steady state with infection, found from infection everywhere.
+
+    On a reducible system some patches may be free of infection in it. Other equilibria may
+    exist, and runs need not approach this one: `certify` says what is proved.
+
+    Raises
+    ------
+    NoEndemicEquilibrium
+        If there is none. Its ``proved`` says whether that is certain.
+
+    Examples
+    --------
+    >>> import netepi as ne
+    >>> model = ne.ResidenceModel(ne.datasets.us_air_travel(), ne.SIS(beta=0.5, gamma=0.2))
+    >>> people = ne.endemic_equilibrium(model).table.sum()
+    >>> print(f"{people['I'] / people.sum():.3f}")
+    0.600
+    """
+    system = system_of(model)
+    _refuse_if_impossible(model)
+    state = endemic_state(system)
+    if state is None:
+        raise NoEndemicEquilibrium(
+            "No endemic equilibrium was found: in the search from infection everywhere, infection "
+            "died out. That does not prove that there is none."
+        )
+    return equilibrium_at(model, state)
+
+
+def equilibrium_at(model: Model, state: Floats) -> Equilibrium:
+    """The result for a state, once the model's own right-hand side confirms that it is steady."""
+    system = model._system
+    force = system.site_force(state)
+    flows = Flows(system, force=force)
+    imbalance = np.abs(system.rhs(state, force))
+    through = flows.outflow() * state + system.birth_inflow() + imbalance
+    residual = float(ratio(imbalance, through + 1e-170 * state.max()).max())
+    if not residual <= _MOST_RESIDUAL:
+        raise ConvergenceError(
+            f"The equilibrium found has a relative residual of {residual:.2g}, above "
+            f"{_MOST_RESIDUAL:g}. Look for rates that differ by many orders of magnitude."
+        )
+    return Equilibrium(model, residual, _state=frozen(state))
+
+
+def _refuse_if_impossible(model: Model) -> None:
+    system = model._system
+    if Flows(system, system.infected).singular:
+        return
+    sources = [step.source for step in system.new_infections]
+    if not system.births.any() and _nobody_returns(system, sources):
+        raise NoEndemicEquilibrium(
+            "No endemic equilibrium exists: with no births and no way back to being "
+            "susceptible, every outbreak ends. Add births (death > 0) or waning immunity.",
+            proved=True,
+        )
+    if _at_most_disease_free_spread(system):
+        number = r0(model)
+        if number.upper < 1:
+            raise NoEndemicEquilibrium(
+                f"No endemic equilibrium exists: R0 = {number.value:.6g} is below 1, and in this "
+                "model infection never spreads faster than at the disease-free state.",
+                proved=True,
+            )
+        if number.lower <= 1:
+            raise NoEndemicEquilibrium(
+                "No endemic equilibrium was found: R0 is 1 to within rounding, where the endemic "
+                "equilibrium merges with the disease-free one."
+            )
+
+
+def _nobody_returns(system: System, compartments: list[int]) -> bool:
+    """Whether no path of transitions leads from an infected compartment to any of these."""
+    links = np.zeros((system.shape[0],) * 2)
+    for step in (*system.transitions, *system.infections):
+        links[step.target, step.source] += step.rate.max()
+    infected = np.isin(np.arange(len(links)), system.infected)
+    return not reachable(sparse.csr_array(links), infected)[compartments].any()
+
+
+def _at_most_disease_free_spread(system: System) -> bool:
+    """Whether, at every equilibrium, new infections are at most ``F @ infected``."""
+    if not system.all_susceptible or any(step.source != 0 for step in system.infections):
+        return False
+    if system.migration and system.contact.standard:
+        return True  # S / N <= 1
+    if system.equal_deaths and system.movement.same_for_all:
+        return True  # N is as without infection, and S <= N
+    no_return = _nobody_returns(system, [0])
+    return not system.contact.standard and no_return and bool(system.death[0].all())  # S <= S0

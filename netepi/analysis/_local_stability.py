@@ -1,0 +1,151 @@
+"""Whether small disturbances of an equilibrium die away."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from netepi._arrays import Floats, Ints, ratio, sum_by
+from netepi._display import Printable
+from netepi.linalg import closed_classes
+from netepi.models import Flows, Linearisation, System
+
+_MOST_DENSE = 1200
+_ARNOLDI_STEPS = (30, 45, 60, 80)
+
+
+@dataclass(frozen=True, repr=False)
+class LocalStability(Printable):
+    """The linear stability of an equilibrium, with conserved totals held fixed.
+
+    It says nothing about large disturbances; `certify` does.
+
+    Attributes
+    ----------
+    stable : bool or None
+        None if the leading eigenvalue is too near the imaginary axis, or too uncertain, to tell.
+    eigenvalue : complex
+        The eigenvalue of largest real part that was found, per day.
+    method : str
+        How. Every eigenvalue is computed for a small system; for a large one Arnoldi's method
+        searches for the leading ones, which is strong evidence but no proof.
+    """
+
+    stable: bool | None
+    eigenvalue: complex
+    method: str
+
+    def to_dict(self) -> dict[str, Any]:
+        """The fields, ready for JSON."""
+        leading = {"real": self.eigenvalue.real, "imag": self.eigenvalue.imag}
+        return {"stable": self.stable, "eigenvalue": leading, "method": self.method}
+
+    def _describe(self) -> tuple[str, list[tuple[str, str]]]:
+        word = {True: "stable", False: "unstable", None: "neutral or undecided"}[self.stable]
+        value = f"{self.eigenvalue.real:.4g}"
+        if self.eigenvalue.imag:
+            value += f" ± {abs(self.eigenvalue.imag):.4g}i"
+        return f"locally {word} (leading eigenvalue {value} per day; {self.method})", []
+
+
+def conserved_totals(system: System, state: Floats) -> Ints:
+    """Number the sets of flat rows that nobody leaves or dies in; other rows get -1."""
+    if system.death.all():
+        return np.full(state.size, -1)
+    flows = Flows(system, force=system.site_force(state))
+    return closed_classes(flows.arcs(), flows.leak.ravel())
+
+
+def local_stability(system: System, state: Floats) -> LocalStability:
+    """Judge an equilibrium by the Jacobian's eigenvalue of largest real part."""
+    # Where the force is 0, people could still be infected: only totals that infection cannot
+    # change are conserved.
+    fix_totals = _projection(conserved_totals(system, state + 1.0), state.ravel())
+    # In these units every row counts alike, and the Jacobian is far nearer to normal.
+    unit = np.sqrt(np.maximum(state, 1e-6 * state.sum(axis=0)).ravel())
+    unit[unit == 0] = 1.0
+    if state.size <= _MOST_DENSE:
+        return _from_all_eigenvalues(system, state, fix_totals, unit)
+    return _by_arnoldi(system, state, fix_totals, unit)
+
+
+def _projection(totals: Ints, state: Floats) -> Callable[[Floats], Floats]:
+    """The map that takes out of a disturbance whatever changes a conserved total."""
+    rows = np.flatnonzero(totals >= 0)
+    label, count = totals[rows], int(totals.max()) + 1
+    weights = state[rows] + (sum_by(label, state[rows], count) == 0)[label]
+    share = ratio(weights, sum_by(label, weights, count)[label])
+
+    def project(change: Floats) -> Floats:
+        change = change.copy()
+        change[..., rows] -= share * sum_by(label, change[..., rows], count)[..., label]
+        return change
+
+    return project
+
+
+def _from_all_eigenvalues(
+    system: System, state: Floats, fix_totals: Callable[[Floats], Floats], unit: Floats
+) -> LocalStability:
+    identity = np.eye(state.size)
+    jacobian = Linearisation(system, state).operator() @ identity
+    size = max(float(np.abs(jacobian.diagonal()).max()), 1e-300)
+    # This moves each conserved total's eigenvalue from 0 to far left, and no other (Brauer).
+    jacobian -= 4 * size * (identity - fix_totals(identity).T)
+    values = np.linalg.eigvals(jacobian * unit / unit[:, None])
+    leading = complex(values[np.argmax(values.real)])
+    return _judged(leading, 1e-11 * size, "all eigenvalues")
+
+
+def _by_arnoldi(
+    system: System, state: Floats, fix_totals: Callable[[Floats], Floats], unit: Floats
+) -> LocalStability:
+    """Arnoldi's method on ``inv(shift - J)``, which packs all fast decay together near 0."""
+    shift = _slow_time_scale(system, state)
+    resolvent = Linearisation(system, state, shift)
+    basis = np.empty((_ARNOLDI_STEPS[-1] + 1, state.size))
+    hessenberg = np.zeros((len(basis), len(basis) - 1))
+    start = fix_totals(unit * np.random.default_rng(0).standard_normal(state.size)) / unit
+    basis[0] = start / np.linalg.norm(start)
+
+    for steps in range(1, len(basis)):
+        solved = resolvent.solve((unit * basis[steps - 1]).reshape(state.shape), tolerance=1e-8)
+        vector = fix_totals(solved.ravel()) / unit
+        for _ in range(2):
+            overlap = basis[:steps] @ vector
+            vector -= overlap @ basis[:steps]
+            hessenberg[:steps, steps - 1] += overlap
+        length = hessenberg[steps, steps - 1] = np.linalg.norm(vector)
+        exhausted = length < 1e-7 / shift
+        if exhausted or steps in _ARNOLDI_STEPS:
+            result = _from_ritz_values(hessenberg[: steps + 1, :steps], shift)
+            if exhausted or result.stable is not None:
+                break
+        basis[steps] = vector / length
+    return result
+
+
+def _from_ritz_values(hessenberg: Floats, shift: float) -> LocalStability:
+    ritz, vectors = np.linalg.eig(hessenberg[:-1])
+    values = shift - 1 / ritz
+    errors = hessenberg[-1, -1] * np.abs(vectors[-1]) / np.abs(ritz) ** 2 + 1e-7 * shift
+    # One eigenvalue clearly on the right settles it; stability needs the leader clearly left.
+    clearly_right = values.real > errors
+    leader = int(np.argmax(np.where(clearly_right | ~clearly_right.any(), values.real, -np.inf)))
+    return _judged(complex(values[leader]), errors[leader], "Arnoldi estimate")
+
+
+def _slow_time_scale(system: System, state: Floats) -> float:
+    """The frequency at which an endemic state rings: ``sqrt(force * removal rate)``."""
+    infected = state[list(system.infected)].sum()
+    force = system.site_force(state)
+    incidence = system.incidence(state, force).sum()
+    if incidence == 0:
+        return 0.05
+    return float(np.sqrt(incidence / state[0].sum() * incidence / infected))
+
+
+def _judged(leading: complex, error: float, method: str) -> LocalStability:
+    stable = None if abs(leading.real) <= error else leading.real < 0
+    return LocalStability(stable, complex(leading.real, abs(leading.imag)), method)

@@ -1,0 +1,153 @@
+"""The result of a simulation."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from netepi._arrays import Floats, frozen, ratio
+from netepi._display import Printable, counted
+from netepi._errors import InputError, require_choice, require_number
+from netepi.models import Model
+from netepi.network import PatchNetwork
+
+if TYPE_CHECKING:
+    import geopandas
+    import xarray
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Run(Printable):
+    """People by day, patch and compartment. ``run["I"]`` counts by residence.
+
+    Attributes
+    ----------
+    model : Model
+    days : array
+        The output times, from 0.
+    settings : mapping
+        How the run was made: the method, its tolerance and its work.
+    """
+
+    model: Model
+    days: Floats
+    settings: Mapping[str, Any]
+    # By compartment, day and patch; the incidence by day and patch.
+    _residents: Floats = field(kw_only=True)
+    _present: Floats = field(kw_only=True)
+    _incidence: Floats = field(kw_only=True)
+
+    def __post_init__(self) -> None:
+        for array in (self.days, self._residents, self._present, self._incidence):
+            frozen(array)
+
+    @property
+    def network(self) -> PatchNetwork:
+        """The model's network."""
+        return self.model.network
+
+    @property
+    def compartments(self) -> tuple[str, ...]:
+        """The names of the compartments."""
+        return self.model.compartments
+
+    def __getitem__(self, compartment: str) -> pd.DataFrame:
+        """One compartment's people by day and patch of residence."""
+        return self._table(self._residents[self._row(compartment)])
+
+    def present(self, compartment: str) -> pd.DataFrame:
+        """One compartment's people by day and the patch that they are in, visitors included."""
+        return self._table(self._present[self._row(compartment)])
+
+    @property
+    def incidence(self) -> pd.DataFrame:
+        """Residents newly infected in the preceding output interval; 0 on day 0."""
+        return self._table(self._incidence)
+
+    def summary(self) -> pd.DataFrame:
+        """Each patch's outbreak among its residents, read off the output times.
+
+        The columns are ``population`` (on day 0); ``arrival_day`` (the first with at least one
+        resident infected, NaN if none); ``peak_day`` and ``peak_infectious``; ``infections``
+        (the total incidence, which leaves out seeded cases and counts reinfections); and
+        ``attack_rate`` (infections per resident).
+        """
+        system = self.model._system
+        infectious = sum(self._residents[c] for c in system.infectious)
+        arrived = sum(self._residents[c] for c in system.infected) >= 1 - 1e-9
+        population, infections = self._residents[:, 0].sum(axis=0), self._incidence.sum(axis=0)
+        peak = np.max(infectious, axis=0)
+        columns = {
+            "population": population,
+            "arrival_day": np.where(
+                np.any(arrived, axis=0), self.days[np.argmax(arrived, axis=0)], np.nan
+            ),
+            "peak_day": np.where(peak > 0, self.days[np.argmax(infectious, axis=0)], np.nan),
+            "peak_infectious": peak,
+            "infections": infections,
+            "attack_rate": ratio(infections, population, np.nan),
+        }
+        return pd.DataFrame(columns, index=self.network.ids)
+
+    def to_geodataframe(self, day: float) -> geopandas.GeoDataFrame:
+        """The patch table with each compartment's residents, and the incidence, on one day."""
+        import geopandas
+
+        patches, row = self.network.patches, self._day_row(day)
+        if not isinstance(patches, geopandas.GeoDataFrame):
+            raise InputError("The network has no shapes. Read it with geometry=, or use run['I'].")
+        values = dict(zip(self.compartments, self._residents[:, row], strict=True))
+        values["incidence"] = self._incidence[row]
+        kept = patches.rename(columns={name: f"patch_{name}" for name in values})
+        return kept.assign(**values)
+
+    def to_xarray(self) -> xarray.Dataset:
+        """``residents`` and ``present`` by compartment, day and patch, and ``incidence``."""
+        import xarray
+
+        axes = ("compartment", "day", "patch")
+        return xarray.Dataset(
+            {
+                "residents": (axes, self._residents.copy()),
+                "present": (axes, self._present.copy()),
+                "incidence": (axes[1:], self._incidence.copy()),
+            },
+            coords={
+                "compartment": list(self.compartments),
+                "day": self.days,
+                "patch": self.network.ids.to_numpy(),
+            },
+        )
+
+    def _row(self, compartment: str) -> int:
+        require_choice("The compartment", compartment, self.compartments)
+        return self.compartments.index(compartment)
+
+    def _day_row(self, day: float) -> int:
+        """The position of an output time."""
+        row = int(np.argmin(np.abs(self.days - require_number("day", day))))
+        if not np.isclose(self.days[row], day, rtol=1e-9, atol=1e-9):
+            raise InputError(
+                f"The run has no output on day {day:g}; the nearest is {self.days[row]:g}. Choose "
+                "one of run.days, or simulate with other values of days and every."
+            )
+        return row
+
+    def _table(self, values: Floats) -> pd.DataFrame:
+        whole = np.all(self.days == np.round(self.days))
+        days = pd.Index(self.days.astype(int) if whole else self.days, name="day")
+        return pd.DataFrame(values, index=days, columns=self.network.ids, copy=True)
+
+    def _describe(self) -> tuple[str, list[tuple[str, str]]]:
+        total = sum(self._residents[c].sum(axis=1) for c in self.model._system.infectious)
+        peak = int(np.argmax(total))
+        return f"Run of {self.days[-1]:g} days on {counted(self.network.n_patches, 'patch')}", [
+            ("model", self.model._describe()[0]),
+            ("peak", f"{np.max(total):,.0f} infectious on day {self.days[peak]:g}"),
+            ("infections", f"{self._incidence.sum():,.0f}"),
+            ("method", str(self.settings.get("method"))),
+        ]
