@@ -1,19 +1,26 @@
-"""Patches and edges: the network, its connectivity, and counts of people turned into rates."""
+"""Patches and edges: the network, counts of people turned into rates, and models of flows."""
 
 from netepi.network._account import Account
 from netepi.network._connectivity import Connectivity
 from netepi.network._counts import Kind, timing
+from netepi.network._fit import GravityFit, fit_gravity
+from netepi.network._mobility import adjacency, gravity, radiation
 from netepi.network._network import PatchNetwork, as_network
 from netepi.network._values import PerPatch, patch_positions, per_patch
 
 __all__ = [
     "Account",
     "Connectivity",
+    "GravityFit",
     "Kind",
     "PatchNetwork",
     "PerPatch",
+    "adjacency",
     "as_network",
+    "fit_gravity",
+    "gravity",
     "patch_positions",
     "per_patch",
+    "radiation",
     "timing",
 ]

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from collections.abc import Hashable, Iterable, Mapping
+from copy import deepcopy
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 import pandas as pd
@@ -10,7 +12,6 @@ from scipy import sparse
 
 from netepi._arrays import Floats, Ints, frozen
 from netepi._display import Printable, counted
-from netepi._errors import InputError
 from netepi.network._account import Account
 from netepi.network._connectivity import Connectivity, connectivity
 from netepi.network._counts import Kind, edges_from_counts
@@ -31,7 +32,11 @@ class PatchNetwork(Printable):
 
     An edge ``u -> v`` means that people go from ``u`` to ``v``, each at the rate ``travel`` per
     day. Its ``return_rate`` is the rate at which residents of ``u`` come home from ``v``. A
-    network of one-way moves has no return rates (the column is all NaN).
+    network of one-way moves has no return rates (the column is all NaN). A loop ``u -> u``
+    takes nobody anywhere, so it is set aside, with a note in the account.
+
+    Networks are equal if they have the same patches in the same order and the same edges, with
+    the same values in every column. Their accounts may differ.
 
     Parameters
     ----------
@@ -61,7 +66,7 @@ class PatchNetwork(Printable):
         *,
         account: Account | None = None,
     ) -> None:
-        self._account = account or Account()
+        self._account = deepcopy(account) or Account()
         if edges is None:
             edges = pd.DataFrame({"origin": [], "destination": [], "travel": []})
         self._patches = checked_patches(patches)
@@ -69,6 +74,10 @@ class PatchNetwork(Printable):
         # Each edge's ends as positions in patch order, for the layers that compile the graph.
         self._origin: Ints = frozen(origin)
         self._destination: Ints = frozen(destination)
+        if loops := len(edges) - len(self._edges):
+            self._account = self._account._extended(
+                f"Set aside {counted(loops, 'edge')} from a patch to itself."
+            )
 
     @property
     def patches(self) -> pd.DataFrame:
@@ -88,7 +97,8 @@ class PatchNetwork(Printable):
     @property
     def population(self) -> pd.Series:
         """The residents of each patch."""
-        return pd.Series(self._patches["population"], copy=True)
+        people = self._patches["population"].to_numpy(copy=True)
+        return pd.Series(people, index=self.ids, name="population")
 
     @property
     def n_patches(self) -> int:
@@ -108,11 +118,93 @@ class PatchNetwork(Printable):
     @property
     def account(self) -> Account:
         """How the network was read or derived: what was used, merged and dropped."""
-        return self._account
+        return deepcopy(self._account)
 
     def connectivity(self) -> Connectivity:
         """The strong and weak components, and the patches outside the largest."""
         return connectivity(self._matrix(self._edge_values("travel")), self.population)
+
+    def with_patches(self, **columns: Any) -> PatchNetwork:
+        """The network with patch columns added or replaced. Rates per person stay as they are.
+
+        Each is one value for all, an array in patch order, a mapping or Series by id, or a
+        function of the patch table that returns one of these. A mapping may leave out patches
+        only if the column exists already.
+
+        Examples
+        --------
+        >>> network = PatchNetwork(pd.DataFrame({"population": [900, 100]}, index=["a", "b"]))
+        >>> network.with_patches(beta={"b": 0.2, "a": 0.5}).patches["beta"].tolist()
+        [0.5, 0.2]
+        """
+        from netepi.network._columns import with_patches
+
+        return with_patches(self, columns)
+
+    def with_edges(self, **columns: Any) -> PatchNetwork:
+        """The network with edge columns added or replaced, ``travel`` among them.
+
+        As `with_patches`, but a mapping goes by ``(origin, destination)``, and a Series by such
+        pairs or by the row numbers of `edges`: ``with_edges(travel_I=lambda e: e.travel / 2)``.
+        """
+        from netepi.network._columns import with_edges
+
+        return with_edges(self, columns)
+
+    def subnetwork(self, ids: Iterable[Hashable]) -> PatchNetwork:
+        """These patches, in this order, and the edges among them, at unchanged rates.
+
+        ``ids`` may also be a mask: booleans by id or in patch order. The account says what was cut.
+        """
+        from netepi.network._derived import subnetwork
+
+        return subnetwork(self, ids)
+
+    def aggregate(
+        self,
+        by: Any,
+        *,
+        patch_columns: Mapping[str, str] | None = None,
+        edge_columns: Mapping[str, str] | None = None,
+    ) -> PatchNetwork:
+        """Merge patches into groups, which become the patches of a coarser network.
+
+        People are conserved, and so are the departures per day and the people away on the edges
+        between groups. Travel within a group becomes staying at home. Shapes are merged, ``lon``
+        and ``lat`` become centres of population, and ``count`` is summed. A text column is kept
+        if it has one value in each group. The account names the columns that were left out.
+
+        Parameters
+        ----------
+        by : str, mapping, Series, array or callable
+            Each patch's group: a column's name, values by id or in patch order, or a function
+            of the id.
+        patch_columns : mapping, optional
+            Numeric columns to keep, each with ``"sum"`` or ``"mean"`` (weighted by population).
+        edge_columns : mapping, optional
+            Likewise: ``"sum"``, ``"mean"`` (weighted by departures), or ``"rate"`` for a rate
+            per person, which is merged as ``travel`` is.
+        """
+        from netepi.network._aggregate import aggregate
+
+        return aggregate(self, by, patch_columns or {}, edge_columns or {})
+
+    def as_moves(
+        self, *, population: Literal["residents", "present"] = "residents"
+    ) -> PatchNetwork:
+        """Round trips as one-way moves, for a `MigrationModel`.
+
+        Each trip becomes a move out and a move back. With ``trips[u, v]`` departures a day,
+        ``travel[u, v] = (trips[u, v] + trips[v, u]) / population[u]``. As many people cross each
+        edge as before and populations are steady, but movers forget where they live, so
+        infection tends to spread farther. One-way moves are returned as they are.
+
+        ``population="present"`` makes each patch's population the people who are there at any
+        moment, visitors included. A patch with visitors and no residents needs that.
+        """
+        from netepi.network._derived import as_moves
+
+        return as_moves(self, population)
 
     @classmethod
     def from_counts(
@@ -152,40 +244,31 @@ class PatchNetwork(Printable):
         ``return_rate``. Other attributes become columns. Shapes in the node attribute
         ``geometry`` take their reference system from the graph attribute ``crs``.
         """
-        import networkx as nx
+        from netepi.network._graphs import tables_from_graph
 
-        if not isinstance(graph, nx.DiGraph) or graph.is_multigraph():
-            raise InputError(
-                f"A network must be a PatchNetwork or a networkx.DiGraph, not a "
-                f"{type(graph).__name__}. Read files with read_network; for an undirected "
-                "graph, graph.to_directed() gives equal travel both ways."
-            )
-        ids = pd.Index(list(graph), tupleize_cols=False, name="id")
-        nodes = [{"population": None, **data} for _, data in graph.nodes(data=True)]
-        patches = pd.DataFrame(nodes or {"population": []}, index=ids)
-        if "geometry" in patches.columns:
-            import geopandas
-
-            patches = geopandas.GeoDataFrame(patches, crs=graph.graph.get("crs"))
-        rows = [
-            {"travel": None, **data, "origin": u, "destination": v}
-            for u, v, data in graph.edges(data=True)
-        ]
-        return cls(patches, pd.DataFrame(rows) if rows else None)
+        return cls(*tables_from_graph(graph))
 
     def to_networkx(self) -> nx.DiGraph:
         """The network as a ``networkx.DiGraph``, with every column as an attribute."""
-        import networkx as nx
+        from netepi.network._graphs import graph_from_tables
 
-        graph = nx.DiGraph()
-        if (crs := getattr(self._patches, "crs", None)) is not None:
-            graph.graph["crs"] = crs
-        graph.add_nodes_from(zip(self.ids, self._patches.to_dict("records"), strict=True))
         edges = self._edges if self.round_trips else self._edges.drop(columns="return_rate")
-        graph.add_edges_from(
-            (row.pop("origin"), row.pop("destination"), row) for row in edges.to_dict("records")
-        )
-        return graph
+        return graph_from_tables(self._patches, edges)
+
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, PatchNetwork):
+            return NotImplemented
+        from netepi.network._columns import same_table
+
+        return same_table(self._patches, other._patches) and same_table(self._edges, other._edges)
+
+    def __hash__(self) -> int:
+        return hash((self.n_patches, self.n_edges, float(self._patches["population"].max())))
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        frozen(self._origin)
+        frozen(self._destination)
 
     def _edge_values(self, column: str) -> Floats:
         """An edge column as finite, non-negative floats."""

@@ -17,7 +17,16 @@ def checked_patches(patches: pd.DataFrame) -> pd.DataFrame:
     table = patches.copy()
     if "id" in table.columns and table.index.name is None:
         table = table.set_index("id")
+    if isinstance(table.index, pd.CategoricalIndex):
+        table.index = pd.Index(table.index.to_numpy())
     table.index = table.index.to_flat_index().rename("id")
+    if getattr(table, "active_geometry_name", None) not in (None, "geometry"):
+        if "geometry" in table.columns:
+            raise InputError(
+                f"The patches' shapes are in {table.active_geometry_name!r}, but another column "
+                "is called 'geometry'. Drop or rename that one."
+            )
+        table = table.rename_geometry("geometry")
     if table.index.hasnans:
         row = int(np.flatnonzero(table.index.isna())[0])
         raise InputError(f"Row {row + 1} of the patch table has no id; give every patch one.")
@@ -28,6 +37,11 @@ def checked_patches(patches: pd.DataFrame) -> pd.DataFrame:
         table["population"], "population", lambda row: f"patch {show(table.index[row])}"
     )
     return table
+
+
+def has_shapes(patches: pd.DataFrame) -> bool:
+    """Whether a checked patch table is a GeoDataFrame."""
+    return getattr(patches, "active_geometry_name", None) == "geometry"
 
 
 def edge_ends(edges: pd.DataFrame, ids: pd.Index) -> tuple[Ints, Ints]:
@@ -53,18 +67,17 @@ def edge_namer(edges: pd.DataFrame) -> Callable[[int], str]:
 
 
 def checked_edges(edges: pd.DataFrame, ids: pd.Index) -> tuple[pd.DataFrame, Ints, Ints]:
-    """The edge table sorted by origin and destination, with the positions of both ends."""
+    """The edge table, sorted and without loops, with the positions of both ends."""
     require_columns(edges, "edge", ["origin", "destination", "travel"])
     origin, destination = edge_ends(edges, ids)
     key = origin.astype(np.int64) * len(ids) + destination
     order = np.argsort(key, kind="stable")
+    order = order[(origin != destination)[order]]
     table = pd.DataFrame(edges).iloc[order].reset_index(drop=True)
     origin, destination = origin[order], destination[order]
     table["origin"], table["destination"] = ids[origin], ids[destination]
     name = edge_namer(table)
 
-    if (loops := np.flatnonzero(origin == destination)).size:
-        raise InputError(f"The {name(loops[0])} is a loop. Staying is not travel: remove it.")
     if (repeats := np.flatnonzero(np.diff(key[order]) == 0)).size:
         raise InputError(f"The {name(repeats[0])} appears twice. Merge its rows into one.")
 
@@ -106,7 +119,12 @@ def require_columns(table: pd.DataFrame, kind: str, columns: list[str]) -> None:
 
 def non_negative(values: pd.Series, what: str, name: Callable[[int], str]) -> Floats:
     """A column as finite floats of at least 0; ``name`` describes the row that is not."""
-    numbers = pd.to_numeric(values, errors="coerce").to_numpy(float, na_value=np.nan, copy=True)
+    # As objects, dates and durations are no numbers; in their own types they would be nanoseconds.
+    plain = values.astype(object) if values.dtype.kind in "mM" else values
+    parsed = pd.to_numeric(plain, errors="coerce")
+    if parsed.dtype.kind == "c":
+        parsed = pd.Series([z.real if z.imag == 0 else np.nan for z in map(complex, values)])
+    numbers = parsed.to_numpy(float, na_value=np.nan, copy=True)
     bad = np.flatnonzero(~(np.isfinite(numbers) & (numbers >= 0)))
     if bad.size:
         value = values.iloc[bad[0]]

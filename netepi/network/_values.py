@@ -36,6 +36,8 @@ def per_patch(
     A mapping must name every patch unless there is a ``default`` for those it leaves out.
     """
     ids = network.ids
+    if isinstance(value, list | tuple):
+        value = np.array(value, dtype=object)
     if isinstance(value, str):
         patches = network.patches
         try:

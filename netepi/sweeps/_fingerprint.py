@@ -78,7 +78,7 @@ class _Digester:
         for name, column in [("", table.index), *table.items()]:
             yield repr(name)
             if column.dtype.name == "geometry":
-                yield self.digest(column.array.to_wkb())
+                yield self.digest([getattr(shape, "wkb", None) for shape in column])
             elif column.dtype == object:
                 yield self.digest(column.to_numpy())
             else:
