@@ -8,7 +8,7 @@ of the force, which keeps every count positive and cannot slide to the disease-f
 import numpy as np
 from scipy.sparse.linalg import LinearOperator, gmres
 
-from netepi._arrays import Bools, Floats
+from netepi._arrays import EPS, Bools, Floats
 from netepi._errors import ConvergenceError, NoEndemicEquilibrium
 from netepi.models import UNBOUNDED, VANISHING, Flows, Linearisation, System, steady_state
 
@@ -107,8 +107,10 @@ def _relax(trial: _Trial, steps: int, share: float = 1.0) -> _Trial:
 
 def _newton(trial: _Trial) -> _Trial:
     stride = np.full(len(trial.force), _FIRST_STRIDE)
+    gain = 1.0
     for _ in range(_NEWTON_STEPS):
-        if trial.error <= _TOLERANCE:
+        # Near R0 = 1 a small gap hides a large error; the last step showed how much larger.
+        if trial.error <= np.clip(1e-9 / gain, 8 * EPS, _TOLERANCE):
             break
         step, live = trial.gap, trial.live
         if step.any():
@@ -116,6 +118,7 @@ def _newton(trial: _Trial) -> _Trial:
             reach = np.abs(trial.gap)
             wanted = trial.newton_step()
             step = np.clip(wanted, -np.maximum(stride[live], reach), np.maximum(2.0, reach))
+            gain = max(1.0, np.abs(step).max() / reach.max())
             stride[live] = np.where(wanted < step, 2 * stride[live], _FIRST_STRIDE)
         trial = trial.moved(step)
     return trial

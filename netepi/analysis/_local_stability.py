@@ -12,7 +12,7 @@ from netepi.linalg import closed_classes
 from netepi.models import Flows, Linearisation, System
 
 _MOST_DENSE = 1200
-_ARNOLDI_STEPS = (30, 45, 60, 80)
+_MOST_ARNOLDI_STEPS = 80
 
 
 @dataclass(frozen=True, repr=False)
@@ -104,11 +104,12 @@ def _by_arnoldi(
     """Arnoldi's method on ``inv(shift - J)``, which packs all fast decay together near 0."""
     shift = _slow_time_scale(system, state)
     resolvent = Linearisation(system, state, shift)
-    basis = np.empty((_ARNOLDI_STEPS[-1] + 1, state.size))
+    basis = np.empty((_MOST_ARNOLDI_STEPS + 1, state.size))
     hessenberg = np.zeros((len(basis), len(basis) - 1))
     start = fix_totals(unit * np.random.default_rng(0).standard_normal(state.size)) / unit
     basis[0] = start / np.linalg.norm(start)
 
+    fewest = 30 if state.size > 50_000 else _MOST_ARNOLDI_STEPS
     for steps in range(1, len(basis)):
         solved = resolvent.solve((unit * basis[steps - 1]).reshape(state.shape), tolerance=1e-8)
         vector = fix_totals(solved.ravel()) / unit
@@ -118,7 +119,7 @@ def _by_arnoldi(
             hessenberg[:steps, steps - 1] += overlap
         length = hessenberg[steps, steps - 1] = np.linalg.norm(vector)
         exhausted = length < 1e-7 / shift
-        if exhausted or steps in _ARNOLDI_STEPS:
+        if exhausted or (steps >= fewest and steps % 10 == 0):
             result = _from_ritz_values(hessenberg[: steps + 1, :steps], shift)
             if exhausted or result.stable is not None:
                 break
@@ -128,8 +129,12 @@ def _by_arnoldi(
 
 def _from_ritz_values(hessenberg: Floats, shift: float) -> LocalStability:
     ritz, vectors = np.linalg.eig(hessenberg[:-1])
-    values = shift - 1 / ritz
-    errors = hessenberg[-1, -1] * np.abs(vectors[-1]) / np.abs(ritz) ** 2 + 1e-7 * shift
+    # The conserved totals, and the very fastest decay, are 0 here to within the solves' error.
+    kept = np.abs(ritz) * shift > 1e-5
+    values = shift - 1 / ritz[kept]
+    errors = (hessenberg[-1, -1] * np.abs(vectors[-1, kept]) + 1e-7 / shift) / np.abs(
+        ritz[kept]
+    ) ** 2
     # One eigenvalue clearly on the right settles it; stability needs the leader clearly left.
     clearly_right = values.real > errors
     leader = int(np.argmax(np.where(clearly_right | ~clearly_right.any(), values.real, -np.inf)))

@@ -9,10 +9,10 @@ however small it is and however near the matrix is to singular.
 from netepi.linalg._arrowhead import Arrowheads
 from netepi.linalg._elimination import CoreTooLarge, Elimination, independent_set
 from netepi.linalg._graphs import closed_classes, reachable
-from netepi.linalg._operators import FactoredOperator, diagonal
+from netepi.linalg._operators import FactoredOperator, diagonal, longest_sum
 from netepi.linalg._pencil import Pencil, component_roots
 from netepi.linalg._perron import Perron, perron
-from netepi.linalg._solvers import Solver, sparse_solver
+from netepi.linalg._solvers import Solver, joined, layered_solver, sparse_solver
 
 __all__ = [
     "Arrowheads",
@@ -26,6 +26,9 @@ __all__ = [
     "component_roots",
     "diagonal",
     "independent_set",
+    "joined",
+    "layered_solver",
+    "longest_sum",
     "perron",
     "reachable",
     "sparse_solver",

@@ -3,7 +3,7 @@
 import numpy as np
 
 from netepi._arrays import EPS, Floats, Ints
-from netepi.linalg._blocks import block_inverse
+from netepi.linalg._blocks import block_inverse, block_times
 
 
 class Arrowheads:
@@ -31,7 +31,7 @@ class Arrowheads:
 
         self._leaf = block_inverse(rates[..., hubs:], leak[:, hubs:] + inward)
         returns = self._by_hub(self._leaf * (outward * inward))
-        losses = self._by_hub(_times(self._leaf, leak[:, hubs:], transpose=True) * outward)
+        losses = self._by_hub(block_times(self._leaf, leak[:, hubs:], transpose=True) * outward)
         self._hub = block_inverse(rates[..., :hubs] + returns, leak[:, :hubs] + losses)
 
     def solve(self, b: Floats, transpose: bool = False) -> Floats:
@@ -39,13 +39,13 @@ class Arrowheads:
         hubs = len(self._leaves)
         down, up = (self._inward, self._outward) if transpose else (self._outward, self._inward)
         x = np.empty(b.shape)
-        rising = _times(self._leaf, b[:, hubs:], transpose)
+        rising = block_times(self._leaf, b[:, hubs:], transpose)
         rising *= up
-        x[:, :hubs] = _times(self._hub, b[:, :hubs] + self._by_hub(rising), transpose)
+        x[:, :hubs] = block_times(self._hub, b[:, :hubs] + self._by_hub(rising), transpose)
         falling = np.repeat(x[:, :hubs], self._leaves, axis=1)
         falling *= down
         falling += b[:, hubs:]
-        x[:, hubs:] = _times(self._leaf, falling, transpose)
+        x[:, hubs:] = block_times(self._leaf, falling, transpose)
         return x
 
     def _by_hub(self, values: Floats) -> Floats:
@@ -53,9 +53,3 @@ class Arrowheads:
         if self._busy.size:
             total[..., self._busy] = np.add.reduceat(values, self._starts, axis=-1)
         return total
-
-
-def _times(blocks: Floats, x: Floats, transpose: bool) -> Floats:
-    if len(x) == 1:
-        return blocks[0] * x
-    return np.einsum("cdn,cn->dn" if transpose else "dcn,cn->dn", blocks, x)

@@ -33,3 +33,10 @@ def block_inverse(off: Floats, leak: Floats) -> Floats:
     for p in range(size - 2, -1, -1):
         inverse[p] += np.einsum("c...,cb...->b...", off[p, p + 1 :], inverse[p + 1 :])
     return inverse
+
+
+def block_times(blocks: Floats, x: Floats, transpose: bool) -> Floats:
+    """Each node's block (k, k, nodes), or its transpose, times its column of ``x`` (k, nodes)."""
+    if len(x) == 1:
+        return blocks[0] * x
+    return np.einsum("cdn,cn->dn" if transpose else "dcn,cn->dn", blocks, x)

@@ -19,6 +19,11 @@ def diagonal(values: Floats) -> sparse.csr_array:
     return sparse.csr_array((np.array(values, float), index[:-1], index), shape=(len(values),) * 2)
 
 
+def longest_sum(matrix: sparse.csr_array) -> int:
+    """The most terms in any entry of a product with the matrix or its transpose."""
+    return int(max(np.diff(matrix.indptr).max(), np.bincount(matrix.indices, minlength=1).max()))
+
+
 class FactoredOperator(LinearOperator):
     """A SciPy linear operator that is a sum of products of sparse matrices, never formed."""
 

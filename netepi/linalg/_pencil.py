@@ -15,6 +15,7 @@ from scipy.sparse.csgraph import connected_components
 
 from netepi._arrays import EPS, Bools, Floats, Ints, ratio
 from netepi.linalg._elimination import Elimination
+from netepi.linalg._graphs import reachable
 from netepi.linalg._operators import diagonal
 from netepi.linalg._solvers import Solver, sparse_solver
 
@@ -137,6 +138,26 @@ def component_roots(
     slack = blocks.accuracy
     lower, upper = search.lower * (1 - slack), search.upper * (1 + slack)
     return ComponentRoots(group_label, renumbered[label[:states]], lower, upper, search.u)
+
+
+def whole_vector(pencil: Pencil, roots: ComponentRoots) -> Floats:
+    """The right Perron vector of the whole pencil, from those of its components.
+
+    It starts in the leading components that feed no other, and reaches all downstream of them.
+    """
+    graph, states = pencil.graph(), len(pencil.leak)
+    label = np.concatenate([roots.state_label, roots.group_label])
+    leading = np.append(roots.upper >= roots.lower.max(), False)
+    target, source = graph.nonzero()
+    feeds = reachable(graph.T, leading[label])[target] & (label[source] != label[target])
+    leading[label[source[feeds]]] = False
+
+    vector = np.where(leading[roots.group_label], roots.vector, 0.0)
+    downstream = (reachable(graph, leading[label]) & ~leading[label])[states:]
+    if downstream.any():
+        solve = pencil.among(downstream).resolvent(float(roots.upper.max()))
+        vector[downstream] = solve(pencil.apply(vector)[downstream])
+    return vector
 
 
 class _Noda:

@@ -14,7 +14,7 @@ from scipy.sparse.linalg import ArpackError, LinearOperator, eigs
 
 from netepi._arrays import Floats
 from netepi._errors import ConvergenceError
-from netepi.linalg._pencil import TOLERANCE, Pencil, component_roots
+from netepi.linalg._pencil import TOLERANCE, Pencil, component_roots, whole_vector
 
 Apply = Callable[[Floats], Floats]
 
@@ -110,6 +110,8 @@ def _by_squaring(search: _Search) -> Iterator[bool]:
     power = matrix / shift + np.eye(search.size)
     for _ in range(46):
         power = power @ power
+        if not power.diagonal().any():
+            return  # A long chain of equal components has outgrown the range of floats.
         power /= power.max()
     search.vector = power.sum(axis=1)
     search.observe(search.vector)
@@ -171,11 +173,4 @@ def _by_components(search: _Search, pencil: Pencil, accuracy: float) -> None:
     roots = component_roots(pencil, search.upper * (1 + accuracy), only_largest=True)
     search.lower = max(search.lower, float(roots.lower.max()))
     search.upper = min(search.upper, float(roots.upper.max()))
-    leading = roots.upper >= roots.lower.max()
-    search.vector = np.where(leading[roots.group_label], roots.vector, 0.0)
-    if search.upper > 0 and np.any(search.apply(search.vector)[search.vector == 0] > 0):
-        # The whole matrix's vector reaches everything downstream of the leading components.
-        with np.errstate(over="ignore", invalid="ignore"):
-            whole = pencil.resolvent(search.upper * (1 + 10 * WIDEST))(search.vector)
-        if np.isfinite(whole).all():
-            search.vector = whole
+    search.vector = whole_vector(pencil, roots)

@@ -24,7 +24,8 @@ def compile_system(
 ) -> System:
     """Join a model class's movement and presence to a disease."""
     index = {name: c for c, name in enumerate(disease.compartments)}
-    transitions, infections = [], []
+    transitions: list[Step] = []
+    infections: list[Step] = []
     for step in disease.transitions:
         steps, rate = (
             (infections, step.susceptibility)

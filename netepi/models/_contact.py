@@ -112,7 +112,8 @@ class Contact:
         """The derivatives of `coefficient` in the infectious, and the people, in its place."""
         cases, crowd = self.presence @ infectious, self.presence @ people
         beta = self.beta[self.place_patch]
-        by_cases = by_crowd = np.zeros(len(beta))
+        by_cases: Floats = np.zeros(len(beta))
+        by_crowd = by_cases
         if self.media is not None:
             fall, steepness = self.media.fall(self.place_patch, cases, crowd)
             beta, by_cases = beta - fall, -ratio(steepness, cases)

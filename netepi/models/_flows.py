@@ -8,8 +8,7 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 from netepi._arrays import Floats
-from netepi.linalg import Solver, diagonal
-from netepi.models._movement import all_arcs
+from netepi.linalg import Solver, diagonal, joined
 from netepi.models._system import System
 
 
@@ -76,7 +75,8 @@ class Flows:
     def arcs(self) -> sparse.csr_array:
         """The flows among all rows: ``[v, u]`` is the rate from row ``u`` to row ``v``."""
         rows = list(range(len(self.compartments)))
-        return all_arcs(self._system.movement, self.compartments, self._rates_among(rows))
+        layers = [self._system.movement.arcs(c) for c in self.compartments]
+        return joined(layers, self._rates_among(rows))
 
     def outflow(self) -> Floats:
         """A's diagonal: the total rate at which people leave each row."""

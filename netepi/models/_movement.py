@@ -13,7 +13,7 @@ import numpy as np
 from scipy import sparse
 
 from netepi._arrays import Floats, Ints, sum_by
-from netepi.linalg import Arrowheads, Solver, diagonal, sparse_solver
+from netepi.linalg import Arrowheads, Solver, layered_solver
 
 
 @dataclass(frozen=True, eq=False)
@@ -117,24 +117,10 @@ class Moves:
 
     def solver(self, compartments: Sequence[int], rates: Floats, leak: Floats) -> Solver:
         """Solve movement with local ``rates`` (to, from, site) and ``leak`` (from, site)."""
-        return sparse_solver(all_arcs(self, compartments, rates), leak.ravel())
+        return layered_solver([self.arcs(c) for c in compartments], rates, leak)
 
 
 Movement = RoundTrips | Moves
-
-
-def all_arcs(movement: Movement, compartments: Sequence[int], rates: Floats) -> sparse.csr_array:
-    """The flows among these compartments' sites: movement, and local ``rates`` (to, from, site)."""
-    blocks = [
-        [
-            movement.arcs(c) if to == source else diagonal(rate) if rate.any() else None
-            for source, rate in enumerate(rates[to])
-        ]
-        for to, c in enumerate(compartments)
-    ]
-    arcs = sparse.block_array(blocks, format="csr")
-    arcs.eliminate_zeros()
-    return arcs
 
 
 def _arcs(source: Ints, target: Ints, rate: Floats, size: int) -> sparse.csr_array:

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from netepi._arrays import EPS, Floats
-from netepi.linalg import FactoredOperator, Pencil, Perron, diagonal, perron
+from netepi.linalg import FactoredOperator, Pencil, Perron, diagonal, longest_sum, perron
 from netepi.models._disease_free import disease_free_state
 from netepi.models._flows import Flows
 from netepi.models._system import System
@@ -86,9 +86,8 @@ class NextGeneration:
 
     def root(self, transpose: bool = False, start: Floats | None = None) -> Perron:
         """K's spectral radius, with its right vector, or its left one if ``transpose``."""
-        presence = self.system.contact.presence
-        longest = np.diff(presence.indptr).max() + np.bincount(presence.indices, minlength=1).max()
-        accuracy = self.flows.accuracy + 2 * self._state_error + 2 * EPS * float(longest + 16)
+        longest = longest_sum(self.system.contact.presence)
+        accuracy = self.flows.accuracy + 2 * self._state_error + 4 * EPS * (longest + 8)
         apply = self.apply_transposed if transpose else self.apply
         return perron(apply, self.size, lambda: self.pencil(transpose), accuracy, start)
 

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 from scipy.sparse.linalg import LinearOperator
 
-from netepi._arrays import Floats, Ints
+from netepi._arrays import Floats, Ints, sum_by
 from netepi._errors import InputError, show
 
 Mixing = ArrayLike | Callable[[Ints, Ints, Ints], ArrayLike]
@@ -58,7 +58,7 @@ class PairMixing(LinearOperator):
 
     def pattern_times(self, x: Floats) -> Floats:
         """The product with every entry set to 1."""
-        return np.bincount(self._place, weights=x)[self._place]
+        return sum_by(self._place, x, len(self._ids))[self._place]
 
     def tosparse(self) -> sparse.csr_array:
         """The matrix, whatever its size."""

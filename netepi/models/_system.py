@@ -10,6 +10,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import sparse
 
 from netepi._arrays import Floats, Ints, sum_by
@@ -91,7 +92,7 @@ class System:
         """Values by home, to multiply values by site; one number if they are all equal."""
         return by_home[:1] if np.all(by_home == by_home[0]) else by_home[self.site_home]
 
-    def by_residence(self, values: Floats) -> Floats:
+    def by_residence(self, values: ArrayLike) -> Floats:
         """Values on sites (the last axis) summed by home."""
         return sum_by(self.site_home, values, self.n_patches)
 
