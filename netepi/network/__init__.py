@@ -4,8 +4,10 @@ from netepi.network._account import Account
 from netepi.network._connectivity import Connectivity
 from netepi.network._counts import Kind, timing
 from netepi.network._fit import GravityFit, fit_gravity
+from netepi.network._geography import centres
 from netepi.network._mobility import adjacency, gravity, radiation
 from netepi.network._network import PatchNetwork, as_network
+from netepi.network._validate import has_shapes
 from netepi.network._values import PerPatch, patch_positions, per_patch
 
 __all__ = [
@@ -17,8 +19,10 @@ __all__ = [
     "PerPatch",
     "adjacency",
     "as_network",
+    "centres",
     "fit_gravity",
     "gravity",
+    "has_shapes",
     "patch_positions",
     "per_patch",
     "radiation",

@@ -37,16 +37,17 @@ class Account(Printable):
         return Account({**self.figures, **figures}, self.notes + notes)
 
     def _describe(self) -> tuple[str, list[tuple[str, str]]]:
-        rows = [(name.replace("_", " "), _text(value)) for name, value in self.figures.items()]
+        rows = [(name.replace("_", " "), worded(value)) for name, value in self.figures.items()]
         return "How the network was made", rows + [("note", note) for note in self.notes]
 
 
-def _text(value: Any, most: int = 8) -> str:
+def worded(value: Any, most: int = 8) -> str:
+    """A figure as it is printed."""
     if isinstance(value, Mapping):
-        return ", ".join(f"{name}: {_text(part)}" for name, part in value.items()) or "none"
+        return ", ".join(f"{name}: {worded(part)}" for name, part in value.items()) or "none"
     if isinstance(value, list | tuple):
         more = f" and {len(value) - most:,} more" if len(value) > most else ""
-        return ", ".join(map(_text, value[:most])) + more or "none"
+        return ", ".join(map(worded, value[:most])) + more or "none"
     if isinstance(value, int | float) and not isinstance(value, bool):
         return f"{value:,.0f}" if abs(value) >= 1000 else f"{value:.4g}"
     return "none" if value is None else str(value)

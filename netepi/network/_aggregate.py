@@ -9,6 +9,7 @@ import pandas as pd
 from netepi._arrays import Floats, Ints, ratio, sum_by
 from netepi._display import counted
 from netepi._errors import InputError, listed, require_choice
+from netepi.network._account import worded
 from netepi.network._columns import aligned
 from netepi.network._derived import flows
 from netepi.network._geography import mean_places
@@ -31,7 +32,7 @@ def aggregate(
     within = group[network._origin] == group[network._destination]
     inside = float(flows(network).departures[within].sum())
     notes = [
-        f"Merged {counted(network.n_patches, 'patch')} into {len(ids):,}. {inside:,.6g} "
+        f"Merged {counted(network.n_patches, 'patch')} into {len(ids):,}. {worded(inside)} "
         "departures a day within a group became staying at home."
     ]
     for kind, old, new in (("patch", network._patches, patches), ("edge", network._edges, edges)):

@@ -33,7 +33,8 @@ def with_edges(network: PatchNetwork, columns: dict[str, Any]) -> PatchNetwork:
         labels = edges.index
         if isinstance(value, Mapping) or (isinstance(value, pd.Series) and value.index.nlevels > 1):
             labels = _labels(zip(edges["origin"], edges["destination"], strict=True))
-        edges[name] = aligned(value, labels, name, "edge", edges.get(name))
+        column = aligned(value, labels, name, "edge", edges.get(name))
+        edges[name] = column.set_axis(edges.index) if isinstance(column, pd.Series) else column
     return PatchNetwork(network._patches, edges, account=_noted(network, "edge", columns))
 
 
@@ -71,7 +72,7 @@ def aligned(
             )
         kept = before.iloc[missing].set_axis(missing)
         given = pd.concat([given, kept]) if len(given) else kept
-    return given.sort_index().array
+    return given.sort_index().set_axis(labels)
 
 
 def same_table(first: pd.DataFrame, second: pd.DataFrame) -> bool:

@@ -9,6 +9,7 @@ import pandas as pd
 from netepi._arrays import Floats, Ints, ratio, sum_by
 from netepi._display import counted
 from netepi._errors import InputError, listed, require_choice, show
+from netepi.network._account import worded
 from netepi.network._columns import aligned
 from netepi.network._network import PatchNetwork
 from netepi.network._values import patch_positions
@@ -49,8 +50,8 @@ def subnetwork(network: PatchNetwork, ids: Iterable[Hashable]) -> PatchNetwork:
     }
     account = network._account._extended(
         f"Kept {len(position):,} of {counted(network.n_patches, 'patch')}. Cut "
-        f"{cut['departures_out_per_day']:,.6g} departures a day to the others and "
-        f"{cut['departures_in_per_day']:,.6g} from them.",
+        f"{worded(cut['departures_out_per_day'])} departures a day to the others and "
+        f"{worded(cut['departures_in_per_day'])} from them.",
         cut=cut,
     )
     patches, edges = network._patches.iloc[position], network._edges[starts & ends]

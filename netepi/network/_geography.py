@@ -1,7 +1,7 @@
 """Where patches lie on the Earth, and which lie near each other."""
 
 import itertools
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -29,14 +29,14 @@ class Pairs(NamedTuple):
 def centres(patches: pd.DataFrame) -> tuple[Floats, Floats]:
     """Longitudes and latitudes: the columns ``lon`` and ``lat``, or else the shapes' centres.
 
-    A patch with neither has NaN.
+    A patch with neither has NaN, and so has one whose shape has no reference system.
     """
     lon, lat = np.full((2, len(patches)), np.nan)
     if {"lon", "lat"} <= set(patches.columns):
         table = pd.DataFrame(patches[["lon", "lat"]]).apply(pd.to_numeric, errors="coerce")
         lon, lat = table.to_numpy(float, na_value=np.nan, copy=True).T
     missing = np.isnan(lon + lat)
-    if missing.any() and has_shapes(patches):
+    if missing.any() and has_shapes(patches) and _is_on_earth(patches.crs):
         from netepi.network._shapes import shape_centres
 
         lon[missing], lat[missing] = shape_centres(patches.geometry[missing])
@@ -47,10 +47,10 @@ def places(patches: pd.DataFrame) -> tuple[Floats, Floats]:
     """The centres, which every patch must have."""
     lon, lat = centres(patches)
     if (missing := np.isnan(lon + lat)).any():
-        raise InputError(
-            f"There is no location for {listed(patches.index[missing])}. Give the patches shapes, "
-            "or the columns 'lon' and 'lat' in degrees."
-        )
+        remedy = "Give the patches shapes, or the columns 'lon' and 'lat' in degrees."
+        if has_shapes(patches) and not _is_on_earth(patches.crs):
+            remedy = "Give the shapes a reference system, as in patches.set_crs('EPSG:4326')."
+        raise InputError(f"There is no location for {listed(patches.index[missing])}. {remedy}")
     if (outside := np.flatnonzero((abs(lon) > 360) | (abs(lat) > 90))).size:
         row = outside[0]
         raise InputError(
@@ -147,6 +147,10 @@ def refuse_coincident(ids: pd.Index, pairs: Pairs) -> None:
             f"Patches {show(first)} and {show(second)} have the same centre, and this model needs "
             "a distance between them. Merge them with aggregate, or set 'lon' and 'lat'."
         )
+
+
+def _is_on_earth(crs: Any) -> bool:
+    return crs is not None and (crs.is_geographic or crs.is_projected)
 
 
 def _in_space(lon: Floats, lat: Floats) -> Floats:

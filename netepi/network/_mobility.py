@@ -255,8 +255,9 @@ def _built(
         edges, account = edges_from_counts(bare.population, flows, **when)
     except InputError as error:
         cause = str(error).partition(" Check that")[0]
-        remedy = "scale" if "scale" in model else "leaving, which counts departures per resident"
-        raise InputError(f"{cause} Lower {remedy}.") from None
+        if "scale" in model:
+            raise InputError(f"{cause} Lower scale, or give leaving in its place.") from None
+        raise InputError(f"{cause} Lower leaving: it counts departures per resident.") from None
     notes = [f"Flows come from the {model['name']} model, not from observation."]
     stranded = (np.bincount(pairs[0], minlength=len(ids)) == 0) & (bare.population.to_numpy() > 0)
     if stranded.any():

@@ -12,11 +12,6 @@ from netepi.network._geography import mean_places
 
 def shape_centres(shapes: geopandas.GeoSeries) -> tuple[Floats, Floats]:
     """The longitude and latitude of each centre of area, also across the antimeridian."""
-    if shapes.crs is None:
-        raise InputError(
-            "The patches' shapes have no coordinate reference system, so their distances are "
-            "unknown. Set it, as in patches.set_crs('EPSG:4326')."
-        )
     parts, owner = shapely.get_parts(shapes.to_numpy(), return_index=True)
     drawn = ~shapely.is_empty(parts)
     parts, owner = parts[drawn], owner[drawn]
