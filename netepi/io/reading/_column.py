@@ -1,0 +1,180 @@
+"""A column of cells, held as its distinct texts so that cleaning costs little on long tables."""
+
+from __future__ import annotations
+
+import datetime
+import re
+import unicodedata
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from netepi._arrays import Bools, Floats, Ints
+
+_UNTIDY = r'[^ -~]|^ | $|  |^=?"'
+_INVISIBLE = re.compile("[\x00\x1a\u200b\u200e\u200f\ufeff]|\x1b\\[[0-9;]*m")
+_EXPONENT = r"([eE][+-]?\d+)?$"
+
+
+def _notation(decimal: str, group: str) -> str:
+    """The pattern of a number with these marks; the last form of grouping is India's."""
+    whole = rf"\d+|[1-9]\d{{0,2}}([{group} '’]\d{{3}})+|[1-9]\d?([{group}]\d\d)+[{group}]\d{{3}}"
+    return rf"^[+-]?(({whole})([{decimal}]\d+)?|[{decimal}]\d+){_EXPONENT}"
+
+
+@dataclass(frozen=True, eq=False)
+class Column:
+    """Row ``i`` holds ``text[codes[i]]``. Every text is tidy, distinct and used by some row.
+
+    ``typed`` marks the texts that were stored as numbers, whose point is surely a decimal point.
+    """
+
+    codes: Ints
+    text: pa.Array
+    typed: Bools
+
+    @classmethod
+    def of_text(cls, cells: pa.Array | pa.ChunkedArray) -> Column:
+        """The column of these strings."""
+        codes, text = _encode(cells)
+        untidy = pc.match_substring_regex(text, _UNTIDY)
+        if pc.any(untidy).as_py():
+            tidied = pa.array(map(tidy, text.filter(untidy).to_pylist()), pa.string())
+            merged, text = _encode(pc.replace_with_mask(text, untidy, tidied))
+            codes = merged[codes]
+        return cls(codes, text, np.zeros(len(text), bool))
+
+    @classmethod
+    def of_cells(cls, cells: Sequence[Any]) -> Column:
+        """The column of these values of any type."""
+        column = cls.of_text(pa.array(map(cell_text, cells), pa.string()))
+        is_number = np.fromiter((isinstance(c, float | np.floating) for c in cells), bool)
+        column.typed[column.codes[is_number]] = True
+        return column
+
+    @classmethod
+    def of_series(cls, series: pd.Series | pd.Index) -> Column:
+        """The column of a data frame."""
+        try:
+            codes, values = pd.factorize(series, use_na_sentinel=False)
+        except TypeError:  # lists and other cells that cannot be hashed
+            return cls.of_cells(list(series))
+        distinct = cls.of_cells(values.tolist())
+        return cls(distinct.codes[codes], distinct.text, distinct.typed)
+
+    @classmethod
+    def stack(cls, columns: Sequence[Column]) -> Column:
+        """Several columns, one below the other."""
+        if len(columns) == 1:
+            return columns[0]
+        merged, text = _encode(pa.chunked_array([column.text for column in columns]))
+        typed = np.zeros(len(text), bool)
+        typed[merged[np.concatenate([column.typed for column in columns])]] = True
+        starts = np.cumsum([0] + [len(column.text) for column in columns])
+        codes = [merged[start:][c.codes] for start, c in zip(starts, columns, strict=False)]
+        return cls(np.concatenate(codes), text, typed)
+
+    def __getitem__(self, row: int | np.integer[Any]) -> str:
+        return str(self.text[int(self.codes[row])].as_py())
+
+    def take(self, rows: Ints | Bools | slice) -> Column:
+        """The column of some rows."""
+        codes = self.codes[rows]
+        used = np.zeros(len(self.text), bool)
+        used[codes] = True
+        if used.all():
+            return Column(codes, self.text, self.typed)
+        renumbered = np.cumsum(used, dtype=np.int32) - 1
+        return Column(renumbered[codes], self.text.filter(pa.array(used)), self.typed[used])
+
+    def relabelled(self, labels: Iterable[str]) -> Column:
+        """The column with each distinct text replaced."""
+        merged, text = _encode(pa.array(labels, pa.string()))
+        return Column(merged[self.codes], text, np.zeros(len(text), bool))
+
+    @cached_property
+    def labels(self) -> list[str]:
+        """The distinct texts."""
+        return list(self.text.to_pylist())
+
+    @cached_property
+    def sizes(self) -> Ints:
+        """How many rows hold each distinct text."""
+        return np.bincount(self.codes, minlength=len(self.text))
+
+    @cached_property
+    def blank(self) -> Bools:
+        """Which rows are blank."""
+        return self.codes == pc.index(self.text, "").as_py()
+
+    def values(self) -> np.ndarray:
+        """Each row's text."""
+        return np.array(self.labels, dtype=object)[self.codes]
+
+    def test(self, predicate: Callable[[str], Any]) -> Bools:
+        """Which rows' text passes a test."""
+        return np.array([bool(predicate(label)) for label in self.labels], bool)[self.codes]
+
+    @cached_property
+    def readings(self) -> dict[str, Floats]:
+        """Each distinct text as a number with either decimal mark; NaN where it is none."""
+        out = {}
+        for decimal, group in (".,", ",."):
+            valid = _mask(self.text, _notation(decimal, group)) & ~self.typed
+            digits = self.text.filter(pa.array(valid))
+            for mark, plain in [*((mark, "") for mark in f"{group} '’+"), (decimal, ".")]:
+                digits = pc.replace_substring(digits, mark, plain)
+            out[decimal] = np.full(len(self.text), np.nan)
+            out[decimal][valid] = pc.cast(digits, pa.float64()).to_numpy()
+        if self.typed.any():
+            stored = self.typed & _mask(self.text, r"\d")
+            numbers = pc.cast(self.text.filter(pa.array(stored)), pa.float64()).to_numpy()
+            out["."][stored] = out[","][stored] = numbers
+        return out
+
+    @cached_property
+    def numeric(self) -> Bools:
+        """Which distinct texts are numbers in some notation."""
+        return np.isfinite(self.readings["."]) | np.isfinite(self.readings[","])
+
+
+def _encode(cells: pa.Array | pa.ChunkedArray) -> tuple[Ints, pa.Array]:
+    encoded = pc.dictionary_encode(cells)
+    chunks = encoded.chunks if isinstance(encoded, pa.ChunkedArray) else [encoded]
+    if not chunks:
+        return np.zeros(0, np.int32), pa.array([], pa.string())
+    return np.concatenate([chunk.indices.to_numpy() for chunk in chunks]), chunks[-1].dictionary
+
+
+def _mask(text: pa.Array, pattern: str) -> Bools:
+    return np.asarray(pc.match_substring_regex(text, pattern).to_numpy(zero_copy_only=False))
+
+
+def tidy(text: str) -> str:
+    """A cell without stray spaces, quotes or invisible marks, and with composed accents."""
+    text = " ".join(unicodedata.normalize("NFC", _INVISIBLE.sub("", text)).split())
+    if quoted := re.fullmatch(r'=?"([^"]*)"', text):
+        text = quoted[1].strip()
+    # Full-width digits and the typographic minus become ASCII, in numbers only.
+    plain = unicodedata.normalize("NFKC", text).replace("−", "-")
+    return plain if re.fullmatch(r"-?[\d.,．， ]+", text.replace("−", "-")) else text
+
+
+def cell_text(value: Any) -> str:
+    """A value as a cell's text: blank if it is missing, and 9001 for 9001.0."""
+    if isinstance(value, str):
+        return value
+    if value is None or value is pd.NA or value is pd.NaT:
+        return ""
+    if isinstance(value, float | np.floating):
+        number = float(value)
+        return "" if number != number else str(int(number) if number.is_integer() else number)
+    if isinstance(value, datetime.datetime):
+        return str(value).removesuffix(" 00:00:00")
+    return value.decode(errors="replace") if isinstance(value, bytes) else str(value)

@@ -1,0 +1,158 @@
+"""Finding the header and the data among titles and blank rows."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from itertools import pairwise
+
+import numpy as np
+
+from netepi._display import counted
+from netepi._errors import InputError
+from netepi.io.reading import _words
+from netepi.io.reading._options import Log, as_list
+from netepi.io.reading._table import Table, name_key
+
+TOP_ROWS = 300
+
+
+class _Top:
+    """The first rows of a file, with each cell classed as a number, a word or neither."""
+
+    def __init__(self, grid: Table, asked: list[str]) -> None:
+        columns = grid.take(slice(TOP_ROWS)).columns
+        self.asked = {name_key(name) for name in asked}
+        self.cells = np.column_stack([column.values() for column in columns])
+        self.filled = self.cells != ""
+        self.number = np.column_stack([column.numeric[column.codes] for column in columns])
+        self.word = ~self.number & ~np.column_stack([c.test(_words.is_marker) for c in columns])
+        counts = self.filled.sum(axis=1)
+        numbered = self.number.any(axis=1) & (counts > 1)
+        usual = np.median(counts[numbered]) if numbered.any() else 2
+        body = numbered & (counts > usual / 2)
+        numbers, words = self.number[body].sum(axis=0), self.word[body].sum(axis=0)
+        self.numeric = (numbers > 0) & (numbers >= words)
+        # A row of data has numbers, and no words, in the columns that mostly hold numbers.
+        self.data = body & ~self.word[:, self.numeric].any(axis=1)
+        if numbered.any() and self._is_numbered_header(first := int(self.data.argmax())):
+            self.data[first] = False
+
+    def hits(self, row: int) -> int:
+        """How many cells of a row read as the name of a column."""
+        return sum(
+            name_key(cell) in self.asked
+            or (len(cell) < 40 and any(len(w) > 1 for w in _words.words(cell) & _words.HEADINGS))
+            for cell in set(self.cells[row][self.word[row]])
+        )
+
+    def _is_numbered_header(self, row: int) -> bool:
+        """Whether a row of numbers is a header, of years or ages."""
+        cells = self.cells[row][self.number[row]]
+        if not all(cell.isdecimal() for cell in cells):
+            return False
+        values = [int(cell) for cell in cells]
+        years = all(1900 <= value <= 2100 for value in values)
+        steps = {after - before for before, after in pairwise(values)}
+        known = self.asked | _words.ID | _words.PLACE
+        if any(name_key(cell) in known for cell in self.cells[row][self.word[row]]):
+            return years or steps == {1}
+        if any(self.word[above, self.numeric].any() for above in range(row) if self.hits(above)):
+            return False
+        labelled = not self.number[row, 0]
+        return labelled and steps == {1} and (years or len(values) > 4)
+
+    def header(self) -> tuple[int | None, list[int]]:
+        """The row that names the columns, and the rows beside it that label them too."""
+        counts = self.filled.sum(axis=1)
+        first = int(self.data.argmax()) if self.data.any() else min(len(self.data), 30)
+        labels = [r for r in range(first) if self.filled[r, self.numeric].any() or counts[r] > 1]
+        # Details of an export, such as "Year, 2020", can look like data above the header.
+        below = np.flatnonzero(~self.data & (counts > 1) & ~self.number.any(axis=1))
+        later = [r for r in below if first < r < 30 and self.hits(r) > 1 and self.data[r:].any()]
+        if later and self.hits(later[0]) > max(map(self.hits, labels), default=0):
+            first = int(later[0] + self.data[later[0] :].argmax())
+            labels = [int(later[0])]
+        labels = [r for r in labels if counts[r] > 1 or not self.filled[r, 0]]
+        if not labels:
+            return None, []
+        block = [labels[-1]]
+        while block[0] - 1 in labels:
+            block.insert(0, block[0] - 1)
+        main = max(
+            labels,
+            key=lambda r: (
+                counts[r] > counts[labels].max() / 2,
+                self.hits(r) if r in block or self.hits(r) > 1 else 0,
+                r in block,
+                len(set(self.cells[r])),
+            ),
+        )
+        return main, [r for r in block if r >= main or counts[r] > 1 or not self.filled[r, 0]]
+
+
+def with_header(grid: Table, asked: list[str], log: Log) -> Table:
+    """The rows below a file's header, under its names. ``asked`` are names that the user gave."""
+    stated = grid.options.header
+    if stated is None:
+        main, block = _Top(grid, asked).header()
+    else:
+        block = [] if stated is False else sorted(row - 1 for row in as_list(stated))
+        main = block[-1] if block else None
+        if main is not None and main >= len(grid):
+            raise InputError(
+                f"{grid.options.remedy('header', stated)} lies past the end of {grid.source}, "
+                f"which has {counted(len(grid), 'row')}."
+            )
+    if main is None:
+        return without_blanks(grid)
+    names = _names(grid, main, block)
+    if main > 0:
+        log.note(f"The header of {grid.source} is row {grid.rows[main]}; rows above it are titles.")
+    body = without_blanks(replace(grid.take(slice(main + 1, None)), names=names))
+    return _within_header(body, int(grid.widths[main]))
+
+
+def _names(grid: Table, main: int, block: list[int]) -> list[tuple[str, ...]]:
+    lines = {row: grid.line(row) for row in sorted({main, *block})}
+    names = []
+    group = ""
+    for position in range(len(grid.columns)):
+        own = [line[position] for line in lines.values()]
+        # A merged cell above several columns is written in the first only.
+        group = own[0] or group
+        whole = " ".join(filter(None, [group, *own[1:]])) if any(own) else ""
+        names.append(tuple(dict.fromkeys(filter(None, [lines[main][position], *own, whole]))))
+    return names
+
+
+def _within_header(table: Table, width: int) -> Table:
+    """Refuse rows with more cells than the header, in which cells would shift."""
+    extra = [column for column in table.columns[width:] if not column.blank.all()]
+    if not extra:
+        return replace(table, columns=table.columns[:width], names=table.names[:width])
+    if table.separator in (" ", "\t") and (table.widths == width + 1).all():
+        # R writes no name above its row names.
+        return replace(table, names=[(), *table.names[:-1]])
+    spilled = np.any([~column.blank for column in extra], axis=0)
+    numbers = np.sum([column.numeric[column.codes] for column in table.columns], axis=0)
+    usual = np.median(numbers[~spilled]) if not spilled.all() else 0
+    has_prose = table.columns[0].test(lambda cell: cell.count(" ") > 1 or ":" in cell)
+    prose = has_prose if table.separator != " " else numbers < usual
+    data = spilled & (numbers > 0) & ~(prose & (numbers <= usual))
+    if data.any():
+        row = data.argmax()
+        raise InputError(
+            f"The row {table.quote(row)} has {table.widths[row]} cells, but the header has "
+            f"{width}. Put quotes round cells that hold {table.separator!r}, or set "
+            f"{table.options.remedy('separator', ...)} or {table.options.remedy('header', ...)}."
+        )
+    table = table.take(~spilled)
+    return replace(table, columns=table.columns[:width], names=table.names[:width])
+
+
+def without_blanks(table: Table) -> Table:
+    """The table without its blank rows."""
+    blank = np.ones(len(table), bool)
+    for column in table.columns:
+        blank &= column.blank
+    return table.take(~blank)

@@ -1,0 +1,211 @@
+"""Which column plays which role, where the user has not said."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from netepi._errors import InputError, listed
+from netepi.io.reading import _ids, _words
+from netepi.io.reading._column import Column
+from netepi.io.reading._ids import Known
+from netepi.io.reading._options import Columns
+from netepi.io.reading._sources import ROW_LABELS
+from netepi.io.reading._table import Table, name_key
+
+
+def _ask(table: Table, role: str, example: str, candidates: Sequence[int] = ()) -> InputError:
+    could = f"it could be {table.menu(candidates)}" if len(candidates) > 1 else None
+    return InputError(
+        f"Cannot tell which column of {table.source} holds {role}; "
+        f"{could or 'its columns are ' + table.menu()}. Give {example} by name or position."
+    )
+
+
+def _numeric(table: Table, taken: Sequence[int]) -> list[int]:
+    """The other columns in which at least half of what is written is a number."""
+    return [
+        position
+        for position, column in enumerate(table.columns)
+        if position not in taken
+        and table.names[position] != (ROW_LABELS,)
+        and 0 < 2 * column.sizes[column.numeric].sum() >= (~column.blank).sum() / 2
+    ]
+
+
+def _plausible(table: Table, positions: list[int]) -> list[int]:
+    others = _words.NOT_PEOPLE | _words.TIME | _words.GROUP | _words.PART
+    return [p for p in positions if not _own_words(table, p) & others]
+
+
+def _own_words(table: Table, position: int) -> frozenset[str]:
+    return _words.words(" ".join(table.names[position][:1]))
+
+
+def _exactly(table: Table, positions: Sequence[int], vocabulary: frozenset[str]) -> list[int]:
+    return [p for p in positions if any(name_key(name) in vocabulary for name in table.names[p])]
+
+
+def population_column(table: Table, taken: Sequence[int]) -> int:
+    """The column named as a population, or else the only one that could be."""
+    exact = _exactly(table, range(len(table.columns)), frozenset(["population"]))
+    numeric = _numeric(table, taken)
+    plausible = _plausible(table, numeric)
+    named = [p for p in plausible if table.words(p) & _words.POPULATION]
+    totals = [p for p in named if table.words(p) & _words.TOTAL]
+    for found in (exact, totals, named, _exactly(table, plausible, _words.TOTAL)):
+        if len(found) == 1:
+            return found[0]
+    if len(plausible) == 1 and not any(_own_words(table, p) & _words.PART for p in numeric):
+        return plausible[0]
+    raise _ask(table, "the population", "population= (a list is added up)", named or plausible)
+
+
+def count_column(table: Table, taken: Sequence[int]) -> int:
+    """The column named as a count, or else the only one that could be."""
+    others = [p for p in range(len(table.columns)) if p not in taken]
+    numeric = _numeric(table, taken)
+    plausible = _plausible(table, numeric)
+    named = [p for p in plausible if table.words(p) & (_words.COUNT | _words.TOTAL)]
+    if not table.headed and len(plausible) > 1:
+        plausible = [p for p in plausible if table.columns[p].numeric.sum() > 1]
+    if any(_own_words(table, p) & _words.PART for p in numeric):
+        plausible = []
+    for found in (_exactly(table, others, frozenset(["count"])), named, plausible):
+        if len(found) == 1:
+            return found[0]
+    if not numeric and len(found := _exactly(table, others, _words.COUNT)) == 1:
+        return found[0]
+    raise _ask(table, "the number of people", "count=", named or numeric)
+
+
+def id_column(table: Table, taken: Sequence[int], seen: list[Column], prefix: int | None) -> int:
+    """The column whose values the flows use (``seen``), or else the one named as an id."""
+    free = [p for p in range(len(table.columns)) if p not in taken]
+    free = [p for p in free if not _exactly(table, [p], _words.POPULATION)]
+    free = [p for p in free if not table.columns[p].blank.all()]
+    if not free:
+        raise InputError(f"{table.source} has no column of ids. Add one, or index it by id.")
+    labels = {p: _ids.build([table.columns[p]], prefix) for p in free}
+    if seen and len(free) > 1:
+        scores = {p: _score(Known(labels[p].labels), seen) for p in free}
+        if best := max(scores.values()):
+            free = [p for p in free if scores[p] >= 0.9 * best]
+            if _numeric(table, []) and not table.headed:
+                return free[0]
+            named = _named_ids(table, free)
+            if named or _alike([labels[p] for p in free], seen):
+                return max(named or free, key=lambda p: (scores[p], -p))
+            raise _ask(table, "the ids", "id=", free)
+    named = _named_ids(table, free)
+    index = [p for p in free if table.names[p] == (ROW_LABELS,)]
+    # A column whose values repeat may be a coarser code, such as the state of each county.
+    distinct = [p for p in free if len(labels[p].text) > len(table) / 2]
+    plausible = [p for p in distinct if not _own_words(table, p) & _words.NOT_PEOPLE]
+    return ([p for p in named if p in distinct] or index or named or plausible or free)[0]
+
+
+def _named_ids(table: Table, positions: list[int]) -> list[int]:
+    return (
+        _exactly(table, positions, frozenset(["id"]))
+        or _exactly(table, positions, _words.ID)
+        or [p for p in positions if table.words(p) & _words.ID]
+    )
+
+
+def _score(known: Known, seen: list[Column]) -> int:
+    """The most ids that any one column of the flows uses."""
+    found = [known.find(column.labels) for column in seen]
+    return max(len(np.unique(positions[positions >= 0])) for positions in found)
+
+
+def _alike(candidates: list[Column], seen: list[Column]) -> bool:
+    """Whether no label of the flows would lead to different rows through different columns."""
+    labels = sorted({label for column in seen for label in column.labels})
+    rows = np.array([Known(list(column.values())).find(labels) for column in candidates])
+    return bool(((rows < 0) | (rows == rows.max(axis=0))).all())
+
+
+def end_hints(table: Table, stated: list[Columns | None], kind: str) -> list[list[int]]:
+    """The columns of a flow table that may hold ids, before the patches are known."""
+    arguments = zip(stated, ("origin", "destination"), strict=True)
+    if given := [table.find(spec, name) for spec, name in arguments if spec is not None]:
+        return given
+    everything = list(range(len(table.columns)))
+    named = [p for p in everything if _end(table, p, kind) is not None]
+    free = [p for p in everything if not _exactly(table, [p], _words.COUNT)]
+    return [[p] for p in (named or (free if table.headed else everything[:2]))[:20]]
+
+
+def _end(table: Table, position: int, kind: str) -> int | None:
+    """0 if a column is named as an origin, 1 if as a destination."""
+    moves = kind == "migration"
+    sides = (
+        _words.ORIGIN | (_words.BEFORE if moves else _words.HOME),
+        _words.DESTINATION | (_words.AFTER if moves else _words.WORK),
+    )
+    words = table.words(position)
+    twins = sum(names[:1] == table.names[position][:1] for names in table.names) > 1
+    if twins and position and not words & (sides[0] | sides[1]):
+        words = table.words(position - 1)  # as in: home, code, work, code
+    found = [side for side in (0, 1) if words & sides[side]]
+    return found[0] if len(found) == 1 else None
+
+
+def end_columns(
+    table: Table, stated: list[Columns | None], kind: str, known: Known | None, prefix: int | None
+) -> tuple[list[int], list[int]]:
+    """The columns of the origin and of the destination."""
+    names = ("origin", "destination")
+    ends = [[] if s is None else table.find(s, n) for s, n in zip(stated, names, strict=True)]
+    if not all(ends):
+        free = [p for p in range(len(table.columns)) if p not in ends[0] + ends[1]]
+        holding = [] if known is None else _holding_ids(table, free, known, prefix)
+        for side in (0, 1):
+            named = [p for p in free if _end(table, p, kind) == side]
+            exact = _exactly(table, free, frozenset([names[side]]))
+            exact = [p for p in exact if p in holding or not set(named) & set(holding)]
+            found = exact or [p for p in named if p in holding] or named
+            ends[side] = ends[side] or (found if len(found) == 1 else [])
+        rest = [p for p in holding if p not in ends[0] + ends[1] and _end(table, p, kind) is None]
+        rest = [p for p in rest if not table.words(p) & _words.COUNT]
+        if any(ends) and len(rest) == 1:
+            ends = [end or rest for end in ends]
+        elif not table.headed and not any(ends) and len(free) > 2 and _edge_list(holding, free):
+            ends = [[0], [1]]
+        if not all(ends):
+            _refuse_matrix(table, known)
+            absent = [name for name, end in zip(names, ends, strict=True) if not end]
+            example = " and ".join(f"{name}=" for name in absent)
+            raise _ask(table, "the " + " and which the ".join(absent), example)
+    if ends[0] == ends[1]:
+        raise InputError(
+            f"origin and destination are both {table.menu(ends[0])}; they must differ."
+        )
+    return ends[0], ends[1]
+
+
+def _edge_list(holding: list[int], free: list[int]) -> bool:
+    """Whether a table without a header starts, as edge lists do, with the two ends."""
+    return holding[:2] == [0, 1] or (len(free) == 3 and 2 not in holding)
+
+
+def _holding_ids(table: Table, free: list[int], known: Known, prefix: int | None) -> list[int]:
+    columns = {p: table.columns[p] for p in free[:200]}
+    if prefix is not None:
+        columns = {p: _ids.build([column], prefix) for p, column in columns.items()}
+    return [p for p, column in columns.items() if known.share(column) >= 0.3]
+
+
+def _refuse_matrix(table: Table, known: Known | None) -> None:
+    known = known or Known(table.columns[0].labels)
+    rows = [[label for names in table.names for label in names]]
+    rows += [table.line(row) for row in range(min(len(table), 2))]
+    for labels in rows:
+        found = known.find(labels)
+        patches = [known.ids[position] for position in np.unique(found[found >= 0])]
+        if len(patches) > (1 if labels is rows[0] or len(known.ids) == 2 else 2):
+            raise InputError(
+                f"{table.source} looks like a matrix, with a column for each of {listed(patches)}. "
+                "Say which way it runs: matrix_rows='origin' if people go from the row's patch to "
+                "the column's, or matrix_rows='destination' for the reverse."
+            )

@@ -1,0 +1,146 @@
+"""The last word on which places are patches, given the flows, and the table that they make."""
+
+import re
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from netepi._arrays import Bools, Floats, Ints
+from netepi._display import counted
+from netepi._errors import InputError, listed
+from netepi.io.reading import _ids, _totals, _words
+from netepi.io.reading._numbers import read_measure
+from netepi.io.reading._options import Log
+from netepi.io.reading._patches import Places
+from netepi.io.reading._sources import ROW_LABELS
+from netepi.io.reading._table import Table
+
+
+def settle_alone(places: Places, keep: Any, log: Log) -> Places:
+    """The patches of a table that comes without flows."""
+    places = places.without(np.isnan(places.people), "that have no population", log)
+    if (top := _grand_total(places, keep)) is not None:
+        raise _total_or_patch(places, top)
+    return places
+
+
+def settle(
+    places: Places,
+    ends: tuple[Ints, Ints],
+    counts: Floats,
+    unlinked: str | None,
+    keep: Any,
+    log: Log,
+) -> Places:
+    """The patches, given each flow's two positions among the places (negative for none)."""
+    between = (ends[0] >= 0) & (ends[1] >= 0)
+    linked = np.zeros(len(places.ids), bool)
+    for end in ends:
+        linked[end[(end >= 0) & (between | ~np.isnan(counts))]] = True
+    absent = np.isnan(places.people)
+    if (needed := np.flatnonzero(absent & linked)).size:
+        label = places.ids[needed[0]]
+        raise InputError(
+            f"{places.table.at((places.patch == needed[0]).argmax())}: patch {label!r} has flows "
+            f"but no population. Give it one, or leave it out with exclude=[{label!r}]."
+        )
+    places, kept = places.without(absent, "that have no population", log), np.flatnonzero(~absent)
+    linked = linked[kept]
+    if (top := _grand_total(places, keep)) is not None:
+        if not linked[top] and len(kept) < 10 and places.people[top] % 100 == 0:
+            raise _total_or_patch(places, top)
+        if not linked[top] or _flows_are_totals(kept[top], ends, np.where(between, counts, 0)):
+            gone = np.arange(len(kept)) == top
+            places = places.without(gone, "as the total of all others", log, totals=True)
+            linked = linked[~gone]
+    return _unlinked(places, ~linked & ~_ids.named_by(places.ids, keep), unlinked, log)
+
+
+def _grand_total(places: Places, keep: Any) -> int | None:
+    top = _totals.grand_total(places.people)
+    return None if top is None or _ids.named_by(places.ids, keep)[top] else top
+
+
+def _total_or_patch(places: Places, top: int) -> InputError:
+    label = places.ids[top]
+    return InputError(
+        f"{label!r} in {places.table.source} has {places.people[top]:,.0f} people, about as many "
+        f"as all other rows together. Give exclude=[{label!r}] if it is their total, or "
+        f"keep=[{label!r}] if it is a patch."
+    )
+
+
+def _flows_are_totals(position: int, ends: tuple[Ints, Ints], counts: Floats) -> bool:
+    """Whether the flows into a place, or out of it, equal those among all others."""
+    leaves, enters = (end == position for end in ends)
+    others = ~leaves & ~enters
+    among = [np.nansum(counts[rows]) for rows in (others, others & (ends[0] != ends[1]))]
+    own = [np.nansum(counts[rows]) for rows in (leaves & ~enters, enters & ~leaves)]
+    return any(mine > 0 and abs(mine - total) <= 0.02 * total for mine in own for total in among)
+
+
+def _unlinked(places: Places, alone: Bools, unlinked: str | None, log: Log) -> Places:
+    if unlinked == "drop":
+        return places.without(alone, "that no flow names", log)
+    names = sorted(places.ids[position] for position in np.flatnonzero(alone))
+    log.figures["patches_without_flows"] = names
+    if not names:
+        return places
+    apart, rest = places.people[alone], places.people[~alone]
+    share = f"{apart.sum():,.0f} people, {apart.sum() / (places.people.sum() or 1):.2%}"
+    if (
+        unlinked is None
+        and len(rest) > 3
+        and apart.max() > rest.max()
+        and apart.sum() > rest.sum() / 2
+    ):
+        largest = [places.ids[i] for i in np.argsort(-places.people * alone)[: len(names)]]
+        raise InputError(
+            f"No flow names {listed(largest)} in {places.table.source} ({share}), and some of these "
+            "are larger than any patch that has flows: they may be totals of regions. Give "
+            "unlinked='drop' to leave them out, or unlinked='keep' if they are patches."
+        )
+    log.note(f"Kept {counted(len(names), 'patch')} that no flow names ({share}): {listed(names)}.")
+    return places
+
+
+def patch_frame(places: Places, log: Log) -> pd.DataFrame:
+    """The population, and every other column that has one value for each patch."""
+    rows = np.flatnonzero(places.patch >= 0)
+    table, patch = places.table.take(rows), places.patch[rows]
+    differing = _totals.varying(table, patch, places.used)
+    if differing:
+        log.note(
+            f"Left out the columns {listed(map(table.name, differing))}, which differ between the "
+            "rows of one patch."
+        )
+    table = table.take(np.unique(patch, return_index=True)[1])
+    columns: dict[str, Any] = {"population": places.people}
+    for position, names in enumerate(table.names):
+        name = names[0] if names else f"column_{position}"
+        nothing = not names and table.columns[position].blank.all()
+        if position in differing or position in places.used or name == ROW_LABELS or nothing:
+            continue
+        if name in columns or name in ("id", "geometry"):
+            name = f"{name}_{position}"
+        columns[name] = _values(table, position, log)
+    if (places.people % 1 != 0).any():
+        log.note("Some populations are not whole numbers: check that they are not in thousands.")
+    return pd.DataFrame(columns, index=pd.Index(places.ids, name="id"))
+
+
+def _values(table: Table, position: int, log: Log) -> Any:
+    """A column as numbers if it holds nothing else, and as text if it holds codes or words."""
+    column = table.columns[position]
+    others = [column.labels[code] for code in np.flatnonzero(~column.numeric)]
+    if column.numeric.any() and all(map(_words.is_marker, others)):
+        numbers = read_measure(table, position)
+        if numbers is None:
+            log.note(f"Kept {table.name(position)} as text, because its decimal mark is unclear.")
+        elif not any(re.fullmatch(r"0\d+|\d{16,}", label) for label in column.labels):
+            whole = not others and (numbers % 1 == 0).all() and np.abs(numbers).max() < 2**53
+            return numbers.astype(np.int64) if whole else numbers
+    if set(column.labels) <= {"True", "False"}:
+        return column.values() == "True"
+    return np.where(column.blank, None, column.values())

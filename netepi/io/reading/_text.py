@@ -1,0 +1,156 @@
+"""Delimited text, split into cells."""
+
+import csv
+import io
+import re
+from collections import Counter
+from dataclasses import replace
+from itertools import islice
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+import pyarrow.csv
+
+from netepi._errors import InputError
+from netepi.io.reading._bytes import MOST_COLUMNS, File, damaged
+from netepi.io.reading._column import Column
+from netepi.io.reading._encoding import as_utf8
+from netepi.io.reading._options import Log, Options
+from netepi.io.reading._table import Table
+
+_SAMPLE_BYTES = 2**20
+_SAMPLE_ROWS = 300
+
+
+def read_text(file: File, options: Options, log: Log) -> Table:
+    """Every row of a text file, titles and notes included."""
+    data = as_utf8(file, options, log)
+    if not data.endswith((b"\n", b"\r")):
+        data += b"\n"
+    with damaged(file.name, "table", csv.Error):
+        separator = options.separator or _separator(_sample(data))
+        if separator == " ":
+            data = _single_spaced(data)
+        width = max(map(len, _split(_sample(data), separator)), default=1)
+        if width > MOST_COLUMNS:
+            raise InputError(
+                f"{file.name} has {width:,} columns, above the limit of {MOST_COLUMNS:,}. Give "
+                "the flows as a long table, with a row for each pair that has any."
+            )
+        return _parse(data, separator, file.name, options)
+
+
+def _sample(data: bytes) -> str:
+    return data[:_SAMPLE_BYTES].decode(errors="ignore").replace("\0", "")
+
+
+def _split(text: str, separator: str) -> list[list[str]]:
+    rows = csv.reader(io.StringIO(text, newline=None), delimiter=separator, skipinitialspace=True)
+    found = []
+    try:
+        for row in islice(rows, _SAMPLE_ROWS):
+            found.append(row)
+    except csv.Error:  # an enormous cell: the wrong separator, or a quote that is left open
+        pass
+    return found
+
+
+def _separator(sample: str) -> str:
+    """The separator that gives the most rows of one width with a number among their cells."""
+    if declared := re.match(r'"?sep=(.)"?\s*[\r\n]', sample):
+        return declared[1]
+    lines = "\n".join(sample.splitlines()[:_SAMPLE_ROWS])
+
+    def score(separator: str) -> int:
+        text = _single_spaced(lines.encode()).decode() if separator == " " else lines
+        rows = [row for row in _split(text, separator) if len(row) > 1]
+        widths = Counter(len(row) for row in rows if any(map(_is_number, row)))
+        if not widths:
+            return 0
+        width, regular = widths.most_common(1)[0]
+        headed = any(len(row) == width and not any(map(_is_number, row)) for row in rows)
+        return regular + headed
+
+    # Commas also stand in numbers and names, and spaces anywhere, so they need a clear lead.
+    odds = {"\t": 1.0, ";": 0.99, "|": 0.98, ",": 0.7, " ": 0.45}
+    scores = {separator: weight * score(separator) for separator, weight in odds.items()}
+    if 0 < scores[","] <= score(" ") * 0.7 and re.search(r"(?m)^[^,]+ [^,]+ \d+,\d+$", lines):
+        scores[","] = scores[","] if re.search(r",\D", lines) else 0
+    if not any(scores.values()):
+        return max("\t;|,", key=lines.count)
+    return max(scores, key=lambda separator: scores[separator])
+
+
+def _is_number(cell: str) -> bool:
+    return bool(re.fullmatch(r"[-+]?\.?\d[\d.,'’]*(\s\d{3}[\d.,]*)*([eE][-+]?\d+)?", cell.strip()))
+
+
+def _single_spaced(data: bytes) -> bytes:
+    data = data.replace(b"\t", b" ")
+    while b"  " in data:
+        data = data.replace(b"  ", b" ")
+    for end in (b"\n", b"\r"):
+        data = data.replace(b" " + end, end).replace(end + b" ", end)
+    return data.strip(b" ")
+
+
+def _parse(data: bytes, separator: str, name: str, options: Options) -> Table:
+    """Arrow splits the rows of the usual width; the few others are put back in their places."""
+    sample = _split(_sample(data), separator)
+    width = Counter(len(row) for row in sample if row).most_common(1)[0][0] if any(sample) else 1
+    ragged: dict[int, list[str]] = {}
+
+    def set_aside(row: Any) -> str:
+        ragged[row.number - 1] = next(iter(_split(row.text, separator)), [row.text])
+        return "skip"
+
+    names = [str(position) for position in range(width)]
+    regular = pyarrow.csv.read_csv(
+        pa.BufferReader(data),
+        pyarrow.csv.ReadOptions(column_names=names, use_threads=False, block_size=2**24),
+        pyarrow.csv.ParseOptions(
+            delimiter=separator,
+            newlines_in_values=b'"' in data,
+            ignore_empty_lines=False,
+            invalid_row_handler=set_aside,
+        ),
+        pyarrow.csv.ConvertOptions(column_types=dict.fromkeys(names, pa.string())),
+    )
+    length = regular.num_rows + len(ragged)
+    odd = np.zeros(length, bool)
+    odd[list(ragged)] = True
+    order = np.where(odd, regular.num_rows + np.cumsum(odd), np.cumsum(~odd)) - 1
+
+    columns = []
+    for position in range(min(max([width, *map(len, ragged.values())]), 2 * width + 50)):
+        cells = regular[position].chunks if position < width else [pa.repeat("", len(regular))]
+        extra = [row[position] if position < len(row) else "" for row in ragged.values()]
+        whole = pa.chunked_array([*cells, pa.array(extra, pa.string())])
+        if b'"' in data:
+            _refuse_open_quote(whole, order, separator, width, name)
+        column = Column.of_text(whole)
+        columns.append(column.take(order) if ragged else column)
+    table = Table.of(columns, name, length, options)
+    table.widths[:] = width
+    table.widths[odd] = [len(row) for row in ragged.values()]
+    return replace(table, separator=separator)
+
+
+def _refuse_open_quote(
+    cells: pa.ChunkedArray, order: np.ndarray, separator: str, width: int, name: str
+) -> None:
+    """A quote that is not closed swallows the rows below it into one cell."""
+    mark = re.escape(separator)
+    whole_row = rf"[\r\n]([^\r\n{mark}]*{mark}){{{min(max(width - 1, 1), 100)}}} ?[^\r\n{mark}]*"
+    pattern = r"[\r\n][^\r\n]*\d[^\r\n]*[\r\n]" if separator == " " else whole_row
+    swallowed = pc.and_(
+        pc.match_substring_regex(cells, pattern),
+        pc.match_substring_regex(cells, rf"(?m)({mark} ?[\d.]+|^[\d.]+{mark}.*)\r?$"),
+    )
+    if (first := pc.index(swallowed, True).as_py()) >= 0:
+        raise InputError(
+            f"{name}, row {np.flatnonzero(order == first)[0] + 1}: a quotation mark opens and is "
+            f"not closed, at {cells[first].as_py()[:30]!r}. Close or remove it."
+        )

@@ -1,0 +1,121 @@
+"""The words by which columns, totals and missing values are recognised, in several languages."""
+
+import re
+import unicodedata
+from functools import lru_cache
+
+
+def _set(text: str) -> frozenset[str]:
+    return frozenset(text.split())
+
+
+ORIGIN = _set(
+    "origin origins orig ori o from source src start departure herkunft quelle von origen origem "
+    "origine depart herkomst van"
+)
+DESTINATION = _set(
+    "destination destinations dest dst des d to target end arrival ziel nach destino destinazione "
+    "arrivee bestemming naar"
+)
+# Home is where a commuter starts but where a migrant arrives, so these depend on the kind.
+HOME = _set("home h residence res wohnort domicile residencia residenza woongemeente woonregio")
+WORK = _set("work w workplace job arbeitsort travail trabajo lavoro werkgemeente werkregio")
+BEFORE = _set("previous prev former y1")
+AFTER = _set("current y2")
+
+COUNT = _set(
+    "count counts flow flows n number amount value weight volume people persons workers commuters "
+    "trips movers migrants passengers jobs travellers travelers s000 anzahl pendler personen flux "
+    "viajes personas aantal"
+)
+POPULATION = _set(
+    "population populations pop popn totpop poptot popestimate inhabitants residents bevolkerung "
+    "bevoelkerung einwohner einwohnerzahl ewz poblacion habitantes habitants populacao popolazione "
+    "abitanti bevolking inwoners befolkning ludnosc"
+)
+ID = _set("id code fips geoid ags nuts iso patch subpop node zone key codigo codice codgeo kod")
+PLACE = _set("name county state region district city place municipality country geography")
+LONGITUDE = _set("lon lng long longitude intptlon intptlong longitud")
+LATITUDE = _set("lat latitude intptlat latitud")
+TIME = _set(
+    "year yr date day week month quarter period time jahr datum stichtag annee ano anno jaar fecha"
+)
+GROUP = _set("age ages ageband agegroup agegrp sex gender alter altersgruppe geschlecht edad sexo")
+MARGIN = _set("moe margin error se cv ci")
+NOT_PEOPLE = (
+    _set(
+        "area density dichte km km2 sqkm distance dist duration minutes cost income rate travel "
+        "rank change growth ratio per index unnamed lon lat longitude latitude x y id code fips"
+    )
+    | MARGIN
+)
+PART = _set("male female men women m f urban rural under over aged share percent pct")
+TOTAL = _set(
+    "total totals subtotal sum insgesamt gesamt summe zusammen totale totaal totalt totaux "
+    "ensemble ogolem razem celkem yhteensa итого всего 合計 総数 合计 总计 합계"
+)
+HEADINGS = ORIGIN | DESTINATION | HOME | WORK | COUNT | POPULATION | ID | PLACE
+
+DASHES = _set("- – — −")
+_MARKERS = DASHES | _set(
+    ". .. ... … : / * ** *** -- x c d s z (x) (d) (s) (c) [x] [c] [z] na n/a n.a. #n/a nan null "
+    "none <na> suppressed"
+)
+_BELOW = re.compile(r"(<=?|≤) ?\d+")
+_EVERYTHING = re.compile(
+    r"all( (ages|areas|persons|people|sexes|regions|origins|destinations|modes|categories.*))?"
+    r"|both( sexes)?|alle|grand total"
+)
+_REMAINDER = re.compile(
+    r"\d+(xx+|\*+)|others?|remainder|unknown|elsewhere|abroad|ubrige( .*)?|sonstige( .*)?|autres"
+    r"|otros|overige?|other (areas|regions|counties|districts|places|states)"
+)
+_MULTIPLE = re.compile(
+    r"thousand|million|tausend|\btsd\b|milliers|(\bin|\bx|\() ?1[ ,.]?000\b|'000"
+)
+
+
+def fold(text: str) -> str:
+    """Text without letter case or accents."""
+    if text.isascii():
+        return text.lower()
+    letters = unicodedata.normalize("NFKD", text.casefold().replace("ł", "l"))
+    return unicodedata.normalize("NFC", re.sub("[\u0300-\u036f]", "", letters))
+
+
+@lru_cache(maxsize=4096)
+def words(text: str) -> frozenset[str]:
+    """The words of a label: ``TotalPop2020`` has ``total``, ``pop`` and ``pop2020``."""
+    spaced = fold(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", text))
+    whole = re.findall(r"[^\W_]+", spaced)
+    stems = [word.rstrip("0123456789") for word in whole]
+    return frozenset(whole + [stem for stem in stems if len(stem) > 2])
+
+
+def is_marker(text: str) -> bool:
+    """Whether a cell is blank or holds a usual sign for a withheld or missing number."""
+    return not text or text.lower() in _MARKERS or bool(_BELOW.fullmatch(text))
+
+
+def is_total(label: str) -> bool:
+    """Whether a label, such as ``Total``, ``All ages`` or ``Bayern insgesamt``, names a total."""
+    if label.isdigit():
+        return False
+    # ALL and SUM in capitals are also the codes of places.
+    if len(label) == 3 and label.isupper():
+        return False
+    folded = fold(label)
+    parts = re.findall(r"[^\W\d_]+", folded)
+    if len(parts) > 1:  # a sum is also a district of Mongolia
+        parts = [part for part in parts if part != "sum"]
+    return not TOTAL.isdisjoint(parts) or bool(_EVERYTHING.fullmatch(folded))
+
+
+def is_remainder(label: str) -> bool:
+    """Whether a label, such as ``140xx`` or ``Other``, stands for unnamed places."""
+    return not label.isdigit() and bool(_REMAINDER.fullmatch(fold(label)))
+
+
+def names_a_multiple(label: str) -> bool:
+    """Whether a column's name says that it is in thousands or millions."""
+    return bool(_MULTIPLE.search(fold(label)))
