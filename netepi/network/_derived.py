@@ -61,6 +61,7 @@ def subnetwork(network: PatchNetwork, ids: Iterable[Hashable]) -> PatchNetwork:
 def _chosen(network: PatchNetwork, ids: Iterable[Hashable]) -> Ints:
     if isinstance(ids, str) or not np.iterable(ids):
         raise InputError(f"ids is {show(ids)}; give a list of patch ids.")
+    position: Ints
     values = ids if isinstance(ids, pd.Series) else list(ids)
     if len(values) and all(isinstance(value, bool | np.bool_) for value in values):
         position = np.flatnonzero(aligned(values, network.ids, "ids", "patch"))

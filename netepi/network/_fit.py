@@ -145,11 +145,12 @@ def _observed(network: PatchNetwork) -> tuple[Floats, dict[str, Any]]:
     """The people on each edge in a period, and the arguments that turn such counts into rates."""
     _, departures, away = flows(network)
     figures = network._account.figures
-    when = {"kind": "migration", "period_days": figures.get("period_days") or 1.0}
+    period = figures.get("period_days") or 1.0
+    when: dict[str, Any] = {"kind": "migration", "period_days": period}
     if network.round_trips:
         when["kind"] = "commuting" if figures.get("kind") == "commuting" else "trips"
         when["stay_days"] = float(ratio(away.sum(), departures.sum()))
-    return departures * when["period_days"], when
+    return departures * period, when
 
 
 def _maximum_likelihood(terms: Floats, seen: Floats, group: Ints, names: list[str]) -> Floats:

@@ -84,11 +84,10 @@ def _measured(lon: Floats, lat: Floats, origin: Ints, destination: Ints) -> Pair
     """These pairs, with their distances."""
     from pyproj import Geod
 
-    ends = [
-        np.append(part, [0, 0]) for end in (origin, destination) for part in (lon[end], lat[end])
-    ]
     # The padding keeps pyproj from taking an array of one pair for a scalar.
-    return Pairs(origin, destination, Geod(ellps="WGS84").inv(*ends)[2][:-2] / 1000)
+    start, end = np.append(origin, [0, 0]), np.append(destination, [0, 0])
+    metres = Geod(ellps="WGS84").inv(lon[start], lat[start], lon[end], lat[end])[2]
+    return Pairs(origin, destination, metres[:-2] / 1000)
 
 
 def near_pairs(patches: pd.DataFrame, nearest: int | None, max_km: float | None) -> Pairs:

@@ -130,7 +130,7 @@ def radiation(
     people, leavers = bare.population.to_numpy(), _leavers(bare, leaving)
     pairs = near_pairs(bare._patches, nearest, max_km)
     order = np.lexsort((pairs.km, pairs.origin))
-    origin, destination, km = pairs = Pairs(*(part[order] for part in pairs))
+    origin, destination, km = pairs.origin[order], pairs.destination[order], pairs.km[order]
 
     opens = (np.diff(origin, prepend=-1) != 0) | (np.diff(km, prepend=0) > TIE * km)
     ring = np.cumsum(opens) - 1
@@ -149,7 +149,7 @@ def radiation(
     beyond = np.maximum(1 - ratio(ratio(reached, people + reached), everyone, empty=1), 0)
     share = float(ratio(leavers @ beyond, leavers.sum()))
     model = {"name": "radiation", **_reach(nearest, max_km), "share_out_of_reach": share}
-    return _built(bare, pairs, count, when, model)
+    return _built(bare, Pairs(origin, destination, km), count, when, model)
 
 
 def adjacency(

@@ -1,7 +1,7 @@
 """Per-patch values in any accepted form, put into patch order."""
 
 from collections.abc import Hashable, Iterable, Mapping, Sequence
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -11,7 +11,7 @@ from netepi._errors import InputError, listed, require_number, show, suggest
 from netepi.network._network import PatchNetwork
 from netepi.network._validate import non_negative, require_columns
 
-PerPatch = float | str | Mapping[Any, float] | pd.Series | Sequence[float] | Floats
+PerPatch: TypeAlias = float | str | Mapping[Any, float] | pd.Series | Sequence[float] | Floats
 """A number, a mapping or Series by id, an array in patch order, or a patch column's name."""
 
 

@@ -115,6 +115,8 @@ class _Digester:
         ours = kind.__module__.partition(".")[0] in _TRANSPARENT_PACKAGES
         if not (ours or kind.__module__ == self._module) or not hasattr(value, "__dict__"):
             return None
+        if ours and kind.__reduce__ is not object.__reduce__:
+            return list(value.__reduce__())
         # What an object has worked out and kept so far is no part of what it is.
         return [code] + [
             (name, part)

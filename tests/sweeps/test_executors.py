@@ -1,5 +1,6 @@
 import multiprocessing
 import os
+import socket
 import subprocess
 import sys
 import threading
@@ -164,3 +165,12 @@ def test_work_that_cannot_be_sent_runs_here_and_is_refused_elsewhere():
 def test_unknown_executors_are_refused(bad):
     with pytest.raises(ne.InputError, match="executor is"):
         ne.sweep(lambda x: {}, {"x": [1]}, bad)
+
+
+def test_an_address_with_no_scheduler_is_named():
+    dask = pytest.importorskip("dask")
+    with socket.socket() as idle, dask.config.set({"distributed.comm.timeouts.connect": "200ms"}):
+        idle.bind(("127.0.0.1", 0))
+        address = f"tcp://127.0.0.1:{idle.getsockname()[1]}"
+        with pytest.raises(ne.InputError, match=f"Cannot reach a Dask scheduler at {address}"):
+            ne.sweep(lambda x: {}, {"x": [1]}, address)

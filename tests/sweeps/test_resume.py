@@ -110,6 +110,17 @@ def test_a_function_is_known_by_the_network_that_it_holds():
     assert digests() != digests(stay_days=4.001)
 
 
+def test_a_model_is_known_by_its_inputs_and_not_by_what_it_has_worked_out():
+    def digests(model):
+        return function_digests(lambda x: model)
+
+    network = ne.datasets.us_air_travel(shapes=False)
+    fresh, used, other = (ne.ResidenceModel(network, ne.SIR(beta, 0.2)) for beta in (0.4, 0.4, 0.5))
+    ne.r0(used)
+    ne.simulate(used, days=1, infected={"NY": 1})
+    assert digests(fresh) == digests(used) != digests(other)
+
+
 def test_a_killed_script_resumes_in_a_new_process(tmp_path):
     (tmp_path / "script.py").write_text(
         "import os, netepi as ne\n"
