@@ -14,6 +14,7 @@ from netepi._display import Printable, counted
 from netepi._errors import InputError, require_choice, require_number
 from netepi.models import Model
 from netepi.network import PatchNetwork
+from netepi.simulation._interventions import Intervention
 
 if TYPE_CHECKING:
     import geopandas
@@ -31,6 +32,8 @@ class Run(Printable):
         The output times, from 0.
     settings : mapping
         How the run was made: the method, its tolerance and its work.
+    interventions : tuple
+        The changes made to the model during the run.
     """
 
     model: Model
@@ -40,6 +43,9 @@ class Run(Printable):
     _residents: Floats = field(kw_only=True)
     _present: Floats = field(kw_only=True)
     _incidence: Floats = field(kw_only=True)
+    interventions: tuple[Intervention, ...] = field(default=(), kw_only=True)
+    # The `starting_people`, from which a deterministic run can be made again.
+    _start: Floats | None = field(default=None, kw_only=True)
 
     def __post_init__(self) -> None:
         for array in (self.days, self._residents, self._present, self._incidence):
@@ -138,9 +144,7 @@ class Run(Printable):
         return row
 
     def _table(self, values: Floats) -> pd.DataFrame:
-        whole = np.all(self.days == np.round(self.days))
-        days = pd.Index(self.days.astype(int) if whole else self.days, name="day")
-        return pd.DataFrame(values, index=days, columns=self.network.ids, copy=True)
+        return pd.DataFrame(values, index=day_index(self.days), columns=self.network.ids, copy=True)
 
     def _describe(self) -> tuple[str, list[tuple[str, str]]]:
         total = sum(self._residents[c].sum(axis=1) for c in self.model._system.infectious)
@@ -149,5 +153,11 @@ class Run(Printable):
             ("model", self.model._describe()[0]),
             ("peak", f"{np.max(total):,.0f} infectious on day {self.days[peak]:g}"),
             ("infections", f"{self._incidence.sum():,.0f}"),
+            *(("intervention", repr(one)) for one in self.interventions),
             ("method", str(self.settings.get("method"))),
         ]
+
+
+def day_index(days: Floats) -> pd.Index:
+    """Days as an index, of integers if they are all whole."""
+    return pd.Index(days.astype(int) if np.all(days == np.round(days)) else days, name="day")

@@ -1,47 +1,173 @@
-"""Integrating a model."""
+"""Integrating a model through its timeline."""
 
-from collections.abc import Hashable, Mapping
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import closing
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
-from scipy.integrate import RK45
 
-from netepi.models import Model, system_of
-from netepi.network import per_patch
+from netepi._arrays import Floats, frozen
+from netepi._errors import InputError, require_choice, require_number, show
+from netepi._progress import progress_bar
+from netepi.models import Model, System, system_of
+from netepi.network import PerPatch
+from netepi.simulation._interventions import Importation, Intervention, checked_interventions
+from netepi.simulation._output import Integrator, Output
 from netepi.simulation._run import Run
+from netepi.simulation._scipy import SciPyIntegrator
+from netepi.simulation._start import Initial, output_times, starting_people, starting_state
+from netepi.simulation._timeline import Period, Timeline, with_transmission
+
+Method = Literal["auto", "explicit", "stiff", "scipy"]
+Interventions = Intervention | Iterable[Intervention | Mapping[str, Any]]
+
+_TOLERANCE = 1e-4
+_LEAST_TOLERANCE = 1e-10
 
 
 def simulate(
-    model: Model, days: float, infected: Mapping[Hashable, float], every: float = 1
+    model: Model,
+    days: float,
+    infected: PerPatch | None = None,
+    every: float = 1,
+    *,
+    initial: Initial | None = None,
+    interventions: Interventions = (),
+    method: Method = "auto",
+    tolerance: float = _TOLERANCE,
+    compiled: bool | None = None,
+    threads: int | None = None,
+    progress: bool | None = None,
 ) -> Run:
-    """Integrate a model from its given populations."""
-    system = system_of(model)
-    state = system.starting_state()
-    seeds = per_patch(model.network, infected, "infected", default=0.0)
-    state[0, : len(seeds)] -= seeds
-    state[system.infectious[0], : len(seeds)] += seeds
+    """Integrate a model's equations, with error control.
 
-    def rhs(_: float, y: np.ndarray) -> np.ndarray:
-        x = y[: state.size].reshape(state.shape)
-        force = system.site_force(x)
-        cases = system.by_residence(system.incidence(x, force))
-        return np.concatenate([system.rhs(x, force).ravel(), cases])
+    The run starts at the given populations, spread over home and away at the travel
+    equilibrium. No value is clamped or rounded, however small.
 
-    times = np.append(np.arange(0, days, every, dtype=float), days)
-    solver = RK45(rhs, 0, np.append(state, np.zeros(len(seeds))), days, rtol=1e-6, atol=1e-9)
-    residents, present, total = [], [], []
-    for time in times:
-        while solver.t < time:
-            solver.step()
-        y = solver.dense_output()(time) if time else solver.y
-        x = y[: state.size].reshape(state.shape)
-        residents.append(system.by_residence(x))
-        present.append(system.contact.present(x))
-        total.append(y[state.size :])
+    Parameters
+    ----------
+    model : Model
+    days : float
+        The length of the run.
+    infected : mapping from patch id to count, optional
+        Susceptible people, at home, who are made infectious on day 0.
+    every : float
+        The days between outputs, of which ``days`` is the last. It does not set the accuracy.
+    initial : DataFrame or mapping, optional
+        Residents by patch (rows) and compartment (columns), such as an equilibrium's ``table``
+        or ``{"R": {"NY": 2e6}}``. Without the first compartment, that holds the rest of each
+        population; any other that is left out is empty. ``infected`` is applied afterwards.
+    interventions : list of Intervention
+        Changes during the run. The integrator steps exactly to each.
+    method : {"auto", "explicit", "stiff", "scipy"}
+        ``"auto"`` changes between the explicit and the stiff method as the run goes.
+        ``"scipy"`` is a slower, independent check.
+    tolerance : float
+        The error aimed for in each patch's curves, as a share of their own peaks.
+    compiled : bool, optional
+        Whether to use compiled code. By default all but a small model's first run do.
+    threads : int, optional
+        The most threads to use; by default one for each available core.
+    progress : bool, optional
+        Whether to draw a progress bar; by default on long runs in a terminal.
+
+    Examples
+    --------
+    >>> import netepi as ne
+    >>> model = ne.ResidenceModel(ne.datasets.us_air_travel(), ne.SIR(beta=0.5, gamma=0.2))
+    >>> run = simulate(model, days=200, infected={"NY": 10})
+    >>> run["I"].shape
+    (201, 51)
+    """
+    system, times = system_of(model), output_times(days, every)
+    changes = checked_interventions(interventions)
+    imported = any(isinstance(one, Importation) for one in changes)
+    if infected is None and initial is None and not imported:
+        raise InputError(
+            f"Say how the run starts: give infected={{{show(model.network.ids[0])}: 10}}, or "
+            "initial= a table of patches by compartments."
+        )
+    people = starting_people(model, infected, initial)
+    state, timeline = starting_state(model, people), Timeline(model, float(times[-1]), changes)
+    integrator = _integrator(timeline, method, tolerance, compiled, threads)
+    output = Output.empty(system, times)
+    with closing(integrator), progress_bar("Simulating", timeline.days, progress) as done:
+        for period, rows in _march(timeline, integrator, state, times):
+            if period.start < period.end:
+                integrator.record(output, rows)
+                done(integrator.day)
+    output.write(-1, period.system, state)
     return Run(
         model,
         times,
-        {"method": "RK45"},
-        _residents=np.stack(residents, axis=1),
-        _present=np.stack(present, axis=1),
-        _incidence=np.diff(total, axis=0, prepend=0),
+        integrator.work() | {"tolerance": float(tolerance)},
+        _residents=output.residents,
+        _present=output.present,
+        _incidence=output.incidence,
+        interventions=changes,
+        _start=frozen(people),
     )
+
+
+class Snapshot(NamedTuple):
+    """A run's state by compartment and site, and the equations that hold at that moment."""
+
+    day: float
+    state: Floats
+    system: System
+
+
+def replay(run: Run, days: Floats | None = None) -> Iterator[Snapshot]:
+    """Integrate a run again, for the state of every site on increasing days (or its own)."""
+    if not isinstance(run, Run) or run._start is None:
+        raise InputError(f"run is a {type(run).__name__}; give a run that simulate made.")
+    times = run.days if days is None else days
+    timeline = Timeline(run.model, float(times[-1]), run.interventions)
+    state = starting_state(run.model, run._start)
+    method: Method = "scipy" if run.settings.get("method") == "scipy" else "auto"
+    tolerance = run.settings.get("tolerance", _TOLERANCE)
+    with closing(_integrator(timeline, method, tolerance, None, None)) as integrator:
+        for period, rows in _march(timeline, integrator, state, times):
+            for day in times[rows].tolist():
+                now = integrator.state(day) if period.start < period.end else state
+                yield Snapshot(day, now, with_transmission(period.system, timeline.season(day)))
+
+
+def _march(
+    timeline: Timeline, integrator: Integrator, state: Floats, times: Floats
+) -> Iterator[tuple[Period, range]]:
+    """After each step, yield the rows whose times lie from its start to just before its end.
+
+    Last comes the period with no length, and the last row; ``state`` is then the final state.
+    """
+    row = 0
+    for period in timeline.periods():
+        for event in period.events:
+            timeline.apply(event, state)
+        if period.start == period.end:
+            yield period, range(row, len(times))
+            return
+        integrator.restart(period, state)
+        while integrator.day < period.end:
+            integrator.step()
+            first, row = row, int(times.searchsorted(integrator.day))
+            yield period, range(first, row)
+        state[:] = integrator.state(period.end)
+
+
+def _integrator(
+    timeline: Timeline, method: Method, tolerance: float, compiled: bool | None, threads: int | None
+) -> Integrator:
+    require_choice("method", method, ["auto", "explicit", "stiff", "scipy"])
+    require_choice("compiled", compiled, [None, True, False])
+    if require_number("tolerance", tolerance, positive=True, most=0.1) < _LEAST_TOLERANCE:
+        raise InputError(
+            f"tolerance is {tolerance:g}, which rounding errors would exceed; give at least "
+            f"{_LEAST_TOLERANCE:g}."
+        )
+    whole = isinstance(threads, int | np.integer) and not isinstance(threads, bool)
+    if threads is not None and not (whole and threads >= 1):
+        raise InputError(f"threads is {show(threads)}; give a whole number of at least 1.")
+    return SciPyIntegrator(timeline, tolerance)

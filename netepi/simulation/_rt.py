@@ -1,0 +1,79 @@
+"""The effective reproduction number along a run."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from netepi._arrays import Floats, ratio
+from netepi._errors import InputError, require_number
+from netepi._progress import progress_bar
+from netepi.models import NextGeneration, System
+from netepi.simulation._run import Run, day_index
+from netepi.simulation._simulate import replay
+
+
+def rt(
+    run: Run, days: float | Iterable[float] | None = None, *, progress: bool | None = None
+) -> pd.Series:
+    """R_t: the reproduction number if everything stayed as it is on each day.
+
+    It is the spectral radius of ``F V^-1`` with that day's susceptible people, transmission
+    (after interventions, season and media) and travel. Like R0 it describes the whole network,
+    and follows the part where infection would grow fastest, whether or not any has arrived.
+
+    Parameters
+    ----------
+    run : Run
+        From `simulate`. It is integrated again, since it keeps totals and R_t needs every site.
+    days : numbers, optional
+        Any days within the run; by default its output times. Each costs about one R0.
+    progress : bool, optional
+        Whether to draw a progress bar; by default on long work in a terminal.
+
+    Examples
+    --------
+    >>> import netepi as ne
+    >>> model = ne.ResidenceModel(ne.datasets.us_air_travel(), ne.SIR(beta=0.5, gamma=0.2))
+    >>> masks = ne.ScaleTransmission(0.5, start=5)
+    >>> run = ne.simulate(model, days=10, infected={"NY": 10}, interventions=[masks])
+    >>> rt(run, days=[0, 5]).round(2).tolist()
+    [2.5, 1.25]
+    """
+    if not isinstance(run, Run):
+        raise InputError(f"run is a {type(run).__name__}; give a run that simulate made.")
+    times = run.days if days is None else _checked_days(days, float(run.days[-1]))
+    values, vector = [], None
+    with progress_bar("R_t", len(times), progress) as done:
+        for _, state, system in replay(run, times):
+            # Within the tolerance a value may lie below 0, where Perron's theory does not hold.
+            people = np.maximum(state, 0)
+            root = NextGeneration(_after_media(system, people), people).root(start=vector)
+            values.append(root.value)
+            vector = root.vector
+            done(len(values))
+    return pd.Series(values, index=day_index(times), name="rt")
+
+
+def _checked_days(days: float | Iterable[float], last: float) -> Floats:
+    given = list(days) if isinstance(days, Iterable) else [days]
+    if not given:
+        raise InputError("days is empty; give days within the run, or leave it out.")
+    return np.unique([require_number("A day", day, most=last) for day in given])
+
+
+def _after_media(system: System, state: Floats) -> System:
+    """The system with the media's effect held as it is in this state, in each place."""
+    contact = system.contact
+    if contact.media is None:
+        return system
+    cases, people = (contact.presence @ x for x in system.cases_and_people(state))
+    fall = contact.media.fall(contact.place_patch, cases, people)[0]
+    # A patch may hold two places with different falls, so the fall goes into their weights.
+    weight = contact.weight * (1 - ratio(fall, contact.beta[contact.place_patch]))
+    if contact.pairs is None:
+        return replace(system, contact=replace(contact, weight=weight, media=None))
+    return replace(system, contact=replace(contact, beta=contact.beta - fall, media=None))

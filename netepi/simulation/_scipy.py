@@ -1,0 +1,76 @@
+"""The cross-check: SciPy's integrator on the model's own right-hand side."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from netepi._arrays import Floats
+from netepi._errors import ConvergenceError
+from netepi.simulation._output import Output
+from netepi.simulation._timeline import Period, Timeline
+
+
+class SciPyIntegrator:
+    """DOP853, which shares neither steps nor error control with the other methods.
+
+    SciPy bounds the root mean square of the errors, so it is asked for far more than
+    ``tolerance``. Values below 1e-16 of the infected at a period's start are not controlled.
+    """
+
+    def __init__(self, timeline: Timeline, tolerance: float) -> None:
+        self._timeline, self._rtol = timeline, max(1e-5 * tolerance, 1e-13)
+        self._steps = self._evaluations = 0
+
+    def restart(self, period: Period, state: Floats) -> None:
+        from scipy.integrate import DOP853
+
+        self._system = system = period.system
+        self._counted = np.zeros(system.n_patches)
+        self.day = period.start
+        scale = state[list(system.infected)].sum() or state.sum() or 1.0
+        start = np.append(state, self._counted)
+        atol = max(1e-16 * self._rtol * scale, 1e-100)
+        self._solver = DOP853(self._rhs, self.day, start, period.end, rtol=self._rtol, atol=atol)
+
+    def step(self) -> None:
+        if message := self._solver.step():
+            raise ConvergenceError(f"SciPy's integrator stopped on day {self.day:g}: {message}")
+        self.day, self._dense = self._solver.t, None
+        self._steps += 1
+
+    def state(self, day: float) -> Floats:
+        return self._at(day)[0].copy()
+
+    def record(self, output: Output, rows: range) -> None:
+        for row in (*rows, rows.stop):
+            state, cases = self._at(min(output.times[row], self.day))
+            if row in rows:
+                output.write(row, self._system, state)
+            output.incidence[row] += cases - self._counted
+            self._counted = cases
+
+    def work(self) -> dict[str, Any]:
+        return {"method": "scipy", "steps": self._steps, "evaluations": self._evaluations}
+
+    def close(self) -> None:
+        pass
+
+    def _at(self, day: float) -> tuple[Floats, Floats]:
+        if day == self.day:
+            return self._split(self._solver.y)
+        self._dense = self._dense or self._solver.dense_output()
+        return self._split(self._dense(day))
+
+    def _split(self, y: Floats) -> tuple[Floats, Floats]:
+        """The state, and the cases by home since the period began."""
+        n = self._system.n_patches
+        return y[:-n].reshape(self._system.shape), y[-n:]
+
+    def _rhs(self, day: float, y: Floats) -> Floats:
+        self._evaluations += 1
+        system, state = self._system, self._split(y)[0]
+        force = self._timeline.force(system, day, state)
+        cases = system.by_residence(system.incidence(state, force))
+        return np.append(system.rhs(state, force), cases)
