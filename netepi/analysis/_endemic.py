@@ -13,7 +13,7 @@ from netepi._errors import ConvergenceError, NoEndemicEquilibrium
 from netepi.models import UNBOUNDED, VANISHING, Flows, Linearisation, System, steady_state
 
 _TOLERANCE = 1e-11
-_EXTINCT = 1e-180
+_EXTINCT = 1e-100
 """A force below this, per day, is taken to have died out."""
 
 _NEWTON_STEPS = 80
@@ -73,6 +73,14 @@ def endemic_state(system: System, start: Floats | None = None) -> Floats | None:
     infection unless others infect them.
     """
     first = _Trial(system, _strong_force(system) if start is None else start)
+    trial = _solved(first)
+    if trial.live.any() and (lost := first.live & ~trial.live).any():
+        # Infection that died out while the rest was still settling gets a second chance.
+        trial = _solved(_Trial(system, np.where(lost, 1e-20, trial.force)))
+    return trial.state if trial.live.any() else None
+
+
+def _solved(first: _Trial) -> _Trial:
     trial = _newton(_relax(first, 2))
     for steps in (200, 3000):
         if trial.error <= _TOLERANCE:
@@ -85,7 +93,7 @@ def endemic_state(system: System, start: Floats | None = None) -> Floats | None:
             f"The search for an endemic equilibrium stalled with a relative error of "
             f"{trial.error:.2g} in the force of infection. Simulate to see the long-run behaviour."
         )
-    return trial.state if trial.live.any() else None
+    return trial
 
 
 def _strong_force(system: System) -> Floats:
@@ -119,6 +127,8 @@ def _newton(trial: _Trial) -> _Trial:
             wanted = trial.newton_step()
             step = np.clip(wanted, -np.maximum(stride[live], reach), np.maximum(2.0, reach))
             gain = max(1.0, np.abs(step).max() / reach.max())
-            stride[live] = np.where(wanted < step, 2 * stride[live], _FIRST_STRIDE)
+            stride[live] = np.where(
+                (wanted < step) & (trial.gap < 0), 2 * stride[live], _FIRST_STRIDE
+            )
         trial = trial.moved(step)
     return trial

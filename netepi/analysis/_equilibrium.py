@@ -12,7 +12,7 @@ from netepi._arrays import Floats, frozen, ratio
 from netepi._display import Printable
 from netepi._errors import ConvergenceError, NoEndemicEquilibrium
 from netepi.analysis._endemic import endemic_state
-from netepi.analysis._local_stability import LocalStability, local_stability
+from netepi.analysis._local_stability import LocalStability, disease_free_stability, local_stability
 from netepi.analysis._r0 import r0
 from netepi.linalg import reachable
 from netepi.models import Flows, Model, System, disease_free_state, system_of
@@ -74,9 +74,7 @@ class Equilibrium(Printable):
         """
         if self.endemic:
             return local_stability(self.model._system, self._state)
-        number = r0(self.model)
-        stable = None if number.lower <= 1 <= number.upper else number.upper < 1
-        return LocalStability(stable, complex(number.growth_rate), "next-generation theorem")
+        return disease_free_stability(self.model, self._state)
 
     @property
     def stable(self) -> bool | None:
@@ -162,7 +160,7 @@ def equilibrium_at(model: Model, state: Floats) -> Equilibrium:
     flows = Flows(system, force=force)
     imbalance = np.abs(system.rhs(state, force))
     through = flows.outflow() * state + system.birth_inflow() + imbalance
-    residual = float(ratio(imbalance, through + 1e-170 * state.max()).max())
+    residual = float(ratio(imbalance, through + 1e-85 * state.max()).max())
     if not residual <= _MOST_RESIDUAL:
         raise ConvergenceError(
             f"The equilibrium found has a relative residual of {residual:.2g}, above "

@@ -1,15 +1,17 @@
 """Whether small disturbances of an equilibrium die away."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from netepi._arrays import Floats, Ints, ratio, sum_by
 from netepi._display import Printable
+from netepi.analysis._growth import growth_rate
+from netepi.analysis._r0 import next_generation
 from netepi.linalg import closed_classes
-from netepi.models import Flows, Linearisation, System
+from netepi.models import Flows, Linearisation, Model, NextGeneration, System
 
 _MOST_DENSE = 1200
 _MOST_ARNOLDI_STEPS = 80
@@ -59,6 +61,41 @@ def conserved_totals(system: System, state: Floats) -> Ints:
 
 def local_stability(system: System, state: Floats) -> LocalStability:
     """Judge an equilibrium by the Jacobian's eigenvalue of largest real part."""
+    return _despite_empty_patches(system, state, lambda each: _linear_stability(each, state))
+
+
+def disease_free_stability(model: Model, state: Floats) -> LocalStability:
+    """Judge the disease-free state against infection, by R0's enclosure."""
+
+    def judge(system: System) -> LocalStability:
+        root = NextGeneration(system).root()
+        stable = None if root.lower <= 1 <= root.upper else root.upper < 1
+        rate = complex(growth_rate(system, root.value))
+        return LocalStability(stable, rate, "next-generation theorem")
+
+    return _despite_empty_patches(next_generation(model).system, state, judge)
+
+
+def _despite_empty_patches(
+    system: System, state: Floats, judge: Callable[[System], LocalStability]
+) -> LocalStability:
+    """Standard incidence has no derivative in an empty patch: ``S / N`` is anything in [0, 1].
+
+    The Jacobian takes 1. Growth that rests on that alone may not happen, as the people it needs
+    may be leaving faster.
+    """
+    result = judge(system)
+    emptied = (system.occupied(state) != state)[0]
+    if result.stable or not emptied.any():
+        return result
+    beta = np.where(emptied, 0.0, system.contact.beta)
+    without = judge(replace(system, contact=replace(system.contact, beta=beta)))
+    if without.stable is False or (system.equal_deaths and system.movement.same_for_all):
+        return without  # In the second case infection does not alter how the patches empty.
+    return replace(result, stable=None, method=f"{result.method}; any growth is in empty patches")
+
+
+def _linear_stability(system: System, state: Floats) -> LocalStability:
     # Where the force is 0, people could still be infected: only totals that infection cannot
     # change are conserved.
     fix_totals = _projection(conserved_totals(system, state + 1.0), state.ravel())

@@ -18,7 +18,7 @@ solvers never subtract, so they find it to full accuracy.
 UNBOUNDED = 1e200
 """What a quantity exceeds if only `VANISHING` keeps it finite."""
 
-_EMPTY = 1e-250
+_EMPTY = 1e-140
 
 
 def steady_state(system: System, flows: Flows) -> Floats:

@@ -2,7 +2,7 @@ from itertools import pairwise
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import assume, example, given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from scipy.integrate import solve_ivp
@@ -68,14 +68,16 @@ def test_closed_forms_far_from_and_near_the_threshold(excess):
 
 
 def long_run(model, x):
-    options = {"method": "LSODA", "rtol": 1e-9, "atol": 1e-40}
+    options = {"method": "LSODA", "rtol": 1e-8, "atol": 1e-25}
     return solve_ivp(lambda _, y: model.rhs(y), (0, 4e4), x.ravel(), **options).y[:, -1]
 
 
 @settings(max_examples=10)
+@example(396)  # A patch that sustains infection lies downstream of two where it dies out.
 @given(seeds)
 def test_the_equilibrium_is_where_infection_everywhere_leads(seed):
-    model = random_model(seed, n=3, mortal=True)
+    model = random_model(seed)
+    assume(model._system.death.all())
     x = ne.disease_free_equilibrium(model).state.to_numpy(copy=True)
     x = x.reshape(len(model.compartments), -1)
     x[[0, model.compartments.index("I")]] = x[0] / 2
@@ -190,3 +192,14 @@ def test_slow_migration_on_a_large_network_by_relaxation_and_by_elimination(monk
     relaxed = ne.endemic_equilibrium(model).table
     monkeypatch.setattr(_solvers, "_LEAST_LOSS_TO_RELAX", 2)
     assert_allclose(relaxed, ne.endemic_equilibrium(model).table, rtol=1e-8)
+
+
+@pytest.mark.parametrize(("travel", "stable"), [(None, True), ({"I": 0.5}, None)])
+def test_growth_in_a_patch_that_empties_is_not_called_instability(travel, stable):
+    network = graph([500, 500], [[0, 0.1], [0, 0]])
+    fading = ne.MigrationModel(network, ne.SIS([2, 0.1], 0.2), travel=travel)
+    assert ne.r0(fading).lower > 1 and long_run(fading, np.full(4, 250.0))[2:].max() < 1e-9
+    assert ne.disease_free_equilibrium(fading).stable is stable
+    lasting = ne.MigrationModel(network, ne.SIS([2, 0.4], 0.2), travel=travel)
+    assert ne.endemic_equilibrium(lasting).stable is stable
+    assert ne.disease_free_equilibrium(lasting).stable is False
