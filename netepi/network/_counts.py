@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from netepi._arrays import Bools, Floats, ratio, sum_by
+from netepi._display import counted
 from netepi._errors import InputError, listed, require_choice, require_number, show
 from netepi.network._account import Account
 from netepi.network._validate import edge_ends, edge_namer, non_negative, require_columns
@@ -64,7 +65,8 @@ def edges_from_counts(
     )
     if stays.any():
         account = account._extended(
-            f"Set aside {stays.sum():,} flows within a patch ({count[stays].sum():,.0f} people)."
+            f"Set aside {counted(int(stays.sum()), 'flow')} within a patch "
+            f"({count[stays].sum():,.0f} people)."
         )
     origin, count = origin[kept], count[kept]
 

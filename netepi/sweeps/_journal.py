@@ -82,12 +82,13 @@ class Journal:
                 if not first:
                     return []
                 self._require_ours(first)
-                *whole, _cut_off = file.read().split(b"\n")
+                *whole, last = file.read().split(b"\n")
         except FileNotFoundError:
             return []
         except OSError as error:
             raise InputError(f"Cannot read {self._path}: {error.strerror}. Give a file.") from error
-        return [first, *(line for line in whole if line.strip())]
+        cut_off = not _parsed(last)
+        return [first, *(line for line in whole if line.strip()), *([] if cut_off else [last])]
 
     def _require_ours(self, line: bytes) -> None:
         header = _parsed(line)

@@ -1,3 +1,4 @@
+import dataclasses
 import io
 import json
 import zipfile
@@ -7,6 +8,7 @@ import pandas as pd
 import pytest
 
 import netepi as ne
+from netepi import simulation
 from tests.network.samples import ID_KINDS, graph_with, random_network
 
 IDS = ID_KINDS["mixed"]
@@ -44,8 +46,10 @@ MODELS = {
 
 def assert_same_run(loaded, run):
     assert type(loaded.model) is type(run.model)
-    assert (loaded.network, dict(loaded.settings)) == (run.network, dict(run.settings))
-    assert loaded.to_xarray().equals(run.to_xarray())
+    assert loaded.network == run.network
+    for field in dataclasses.fields(run):
+        if field.name != "model":
+            np.testing.assert_equal(getattr(loaded, field.name), getattr(run, field.name))
     pd.testing.assert_frame_equal(loaded.summary(), run.summary(), check_exact=True)
     state = np.random.default_rng(0).uniform(1, 50, len(run.model.labels))
     np.testing.assert_array_equal(loaded.model.rhs(state), run.model.rhs(state))
@@ -58,6 +62,21 @@ def test_the_run_and_its_model_come_back(name, tmp_path):
     loaded = ne.load_run(ne.save_run(run, tmp_path / "first.netepi"))
     assert_same_run(loaded, run)
     assert_same_run(ne.load_run(ne.save_run(loaded, tmp_path / "network.gpkg")), run)
+
+
+def test_interventions_come_back_and_the_run_can_be_analysed(tmp_path):
+    changes = [
+        simulation.ScaleTransmission({1: 0.5, "1": 0.2}, start=1, end=2),
+        simulation.ScaleTravel(0, start=0.5, edges=[((1, "a"), 1)]),
+        simulation.Vaccination("care", start=1, patches=[2.5, (1, "a")]),
+        simulation.Importation({(1, "a"): 3}, day=2),
+        simulation.Seasonality(0.2, peak_day=np.arange(4.0)),
+        simulation.MobilitySeries(pd.DataFrame({"day": [1, 2], "origin": IDS[:2], "factor": 0.3})),
+    ]
+    run = ne.simulate(MODELS["residence"](), days=3, infected={"1": 5}, interventions=changes)
+    loaded = ne.load_run(ne.save_run(run, tmp_path / "run.netepi"))
+    assert_same_run(loaded, run)
+    np.testing.assert_allclose(simulation.rt(loaded), simulation.rt(run), rtol=1e-4)
 
 
 def test_a_loaded_mixing_function_invents_no_values(tmp_path):

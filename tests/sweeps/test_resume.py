@@ -52,11 +52,11 @@ def test_an_interrupted_sweep_resumes_to_the_same_table(path):
 def test_a_file_cut_off_anywhere_resumes(path):
     whole = ne.sweep(point, GRID, path=path)
     data = path.read_bytes()
-    for length in [0, *range(data.index(b"\n") + 1, len(data), 29)]:
+    for length in [0, *range(data.index(b"\n") + 1, len(data), 29), len(data) - 1]:
         path.write_bytes(data[:length])
         Lab.calls.clear()
         pd.testing.assert_frame_equal(ne.sweep(point, GRID, path=path), whole)
-        assert len(Lab.calls) == 6 - max(data[:length].count(b"\n") - 1, 0)
+        assert len(Lab.calls) == 6 - max(data[: length + 1].count(b"\n") - 1, 0)
         assert path.read_bytes() == data
 
 

@@ -8,6 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
+from netepi._arrays import frozen
 from netepi._errors import InputError
 from netepi._files import PathLike, replacing
 from netepi.io.storage._json import decode, encode
@@ -15,7 +16,7 @@ from netepi.io.storage._models import model_as_data, model_from_data
 from netepi.io.storage._networks import read_geopackage, write_geopackage
 from netepi.io.storage._results import require_run
 from netepi.io.storage._versions import Foreign, header, loading, require_header
-from netepi.simulation import Run
+from netepi.simulation import Run, checked_interventions
 
 # An archive is refused if it unpacks to more than both of these.
 _MOST_BYTES = 2**31
@@ -39,16 +40,21 @@ def save_run(run: Run, path: PathLike) -> Path:
     """
     require_run(run)
     model, mixing = model_as_data(run.model)
-    about = header("run") | {"model": model, "settings": encode(dict(run.settings))}
-    arrays = {
+    given = {
         "days": run.days,
         "residents": run._residents,
         "present": run._present,
         "incidence": run._incidence,
+        "start": run._start,
+        "mixing": mixing,
     }
-    if mixing is not None:
-        arrays["mixing"] = mixing
-    about["arrays"] = list(arrays)
+    arrays = {name: array for name, array in given.items() if array is not None}
+    about = header("run") | {
+        "model": model,
+        "interventions": encode([one.to_dict() for one in run.interventions]),
+        "settings": encode(dict(run.settings)),
+        "arrays": list(arrays),
+    }
     with (
         replacing(path) as file,
         tempfile.TemporaryDirectory(dir=file.parent) as folder,
@@ -77,26 +83,31 @@ def load_run(path: PathLike) -> Run:
             network = read_geopackage(Path(archive.extract("network.gpkg", folder)))
         arrays = {name: _array(archive, name) for name in about["arrays"]}
         model = model_from_data(about["model"], arrays.get("mixing"), network)
-
-        days = arrays["days"]
-        shape = (len(model.compartments), len(days), network.n_patches)
-        expected = {
-            "days": shape[1:2],
-            "residents": shape,
-            "present": shape,
-            "incidence": shape[1:],
-        }
-        for name, wanted in expected.items():
-            if arrays[name].shape != wanted:
-                raise ValueError(f"{name} has shape {arrays[name].shape}, not {wanted}")
+        _require_shapes(arrays, len(model.compartments), network.n_patches)
         return Run(
             model,
-            days,
+            arrays["days"],
             decode(about["settings"]),
+            interventions=checked_interventions(decode(about["interventions"])),
             _residents=arrays["residents"],
             _present=arrays["present"],
             _incidence=arrays["incidence"],
+            _start=arrays.get("start"),
         )
+
+
+def _require_shapes(arrays: dict[str, np.ndarray], compartments: int, patches: int) -> None:
+    days = len(arrays["days"])
+    expected = {
+        "days": (days,),
+        "residents": (compartments, days, patches),
+        "present": (compartments, days, patches),
+        "incidence": (days, patches),
+        "start": (compartments + 1, patches),
+    }
+    for name, shape in expected.items():
+        if name in arrays and arrays[name].shape != shape:
+            raise ValueError(f"{name} has shape {arrays[name].shape}, not {shape}")
 
 
 def _array(archive: zipfile.ZipFile, name: str) -> np.ndarray:
@@ -109,4 +120,4 @@ def _array(archive: zipfile.ZipFile, name: str) -> np.ndarray:
     if dtype.kind not in "iuf" or size != entry.file_size:
         raise ValueError(f"{entry.filename} is not the array of numbers that it should be")
     with archive.open(entry) as member:
-        return np.lib.format.read_array(member, allow_pickle=False)
+        return frozen(np.lib.format.read_array(member, allow_pickle=False))
