@@ -44,7 +44,7 @@ class Account(Printable):
 def worded(value: Any, most: int = 8) -> str:
     """A figure as it is printed."""
     if isinstance(value, Mapping):
-        return ", ".join(f"{name}: {worded(part)}" for name, part in value.items()) or "none"
+        return worded([f"{name}: {worded(part)}" for name, part in value.items()], most)
     if isinstance(value, list | tuple):
         more = f" and {len(value) - most:,} more" if len(value) > most else ""
         return ", ".join(map(worded, value[:most])) + more or "none"

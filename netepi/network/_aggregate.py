@@ -48,7 +48,7 @@ def _check_rules(table: pd.DataFrame, kind: str, rules: Any, choices: list[str])
     require_columns(table, kind, list(rules))
     for name, rule in rules.items():
         require_choice(f"{kind}_columns[{name!r}]", rule, choices)
-        conserved = name in ("population", "origin", "destination", "travel", "return_rate")
+        conserved = name in ("population", "travel", "return_rate")
         if conserved or not pd.api.types.is_numeric_dtype(table[name]):
             why = "is merged by a fixed rule" if conserved else "does not hold numbers"
             raise InputError(f"The column {name!r} {why}. Remove it from {kind}_columns.")

@@ -21,7 +21,7 @@ def with_patches(network: PatchNetwork, columns: dict[str, Any]) -> PatchNetwork
         patches[name] = aligned(value, patches.index, name, "patch", patches.get(name))
     if "geometry" in columns and patches["geometry"].dtype.name == "geometry":
         patches = patches.set_geometry("geometry")
-    return PatchNetwork(patches, network._edges, account=_noted(network, "patch", columns))
+    return PatchNetwork(patches, network.edges, account=_noted(network, "patch", columns))
 
 
 def with_edges(network: PatchNetwork, columns: dict[str, Any]) -> PatchNetwork:

@@ -93,4 +93,5 @@ def connectivity(graph: sparse.csr_array, population: pd.Series) -> Connectivity
         order = np.lexsort((first_id, -people, -np.bincount(label)))
         return pd.Series(np.argsort(order)[label], index=population.index, name=connection)
 
-    return Connectivity(numbered("strong"), numbered("weak"))
+    strong = numbered("strong")
+    return Connectivity(strong, numbered("weak") if strong.any() else strong.rename("weak"))

@@ -50,7 +50,7 @@ def edges_from_counts(
     period, stay = timing(kind, period_days, stay_days)
     require_columns(flows, "flow", ["origin", "destination", "count"])
     origin, destination = edge_ends(flows, population.index)
-    count = non_negative(flows["count"], "count", edge_namer(flows))
+    count = non_negative(flows["count"], "count", edge_namer(population.index, origin, destination))
 
     stays = origin == destination
     kept = ~stays & (count > 0)
@@ -60,7 +60,7 @@ def edges_from_counts(
             "period_days": period,
             "stay_days": stay,
             "self_flow_people": float(count[stays].sum()),
-            "people_moving": float(count[kept].sum()),
+            "people_moving": float(count.sum(where=kept)),
         }
     )
     if stays.any():
@@ -68,7 +68,8 @@ def edges_from_counts(
             f"Set aside {counted(int(stays.sum()), 'flow')} within a patch "
             f"({count[stays].sum():,.0f} people)."
         )
-    origin, count = origin[kept], count[kept]
+    if not kept.all():
+        flows, origin, count = flows[kept], origin[kept], count[kept]
 
     people = population.to_numpy()
     leavers = sum_by(origin, count, len(people))
@@ -78,7 +79,7 @@ def edges_from_counts(
         _refuse(leavers > most, "leave", leavers, population)
     _refuse((away >= people) & (leavers > 0), "are away at any moment from", away, population)
 
-    edges = flows[kept].assign(
+    edges = flows.assign(
         count=count,
         travel=ratio(count / period, (people - away)[origin]),
         return_rate=np.nan if stay is None else 1 / stay,

@@ -54,7 +54,7 @@ def subnetwork(network: PatchNetwork, ids: Iterable[Hashable]) -> PatchNetwork:
         f"{worded(cut['departures_in_per_day'])} from them.",
         cut=cut,
     )
-    patches, edges = network._patches.iloc[position], network._edges[starts & ends]
+    patches, edges = network._patches.iloc[position], network.edges[starts & ends]
     return PatchNetwork(patches, edges, account=account)
 
 
@@ -96,7 +96,7 @@ def as_moves(network: PatchNetwork, population: str) -> PatchNetwork:
     edges = pd.DataFrame(
         {"origin": ids[moves.row], "destination": ids[moves.col], "travel": moves.data / people}
     )
-    others = network._edges.columns[4:]
+    others = network._edges.columns[2:]
     account = network._account._extended(
         "Turned each round trip into two one-way moves."
         + (" Populations are the people present." if population == "present" else "")

@@ -71,7 +71,7 @@ class PatchNetwork(Printable):
             edges = pd.DataFrame({"origin": [], "destination": [], "travel": []})
         self._patches = checked_patches(patches)
         self._edges, origin, destination = checked_edges(edges, self._patches.index)
-        # Each edge's ends as positions in patch order, for the layers that compile the graph.
+        # Each edge's ends are kept only as positions in patch order; `edges` adds their ids.
         self._origin: Ints = frozen(origin)
         self._destination: Ints = frozen(destination)
         if loops := len(edges) - len(self._edges):
@@ -87,7 +87,10 @@ class PatchNetwork(Printable):
     @property
     def edges(self) -> pd.DataFrame:
         """A copy of the edge table, in the patches' order of origin and then destination."""
-        return self._edges.copy()
+        edges = self._edges.copy()
+        edges.insert(0, "origin", self._patches.index[self._origin])
+        edges.insert(1, "destination", self._patches.index[self._destination])
+        return edges
 
     @property
     def ids(self) -> pd.Index:
@@ -252,7 +255,7 @@ class PatchNetwork(Printable):
         """The network as a ``networkx.DiGraph``, with every column as an attribute."""
         from netepi.network._graphs import graph_from_tables
 
-        edges = self._edges if self.round_trips else self._edges.drop(columns="return_rate")
+        edges = self.edges if self.round_trips else self.edges.drop(columns="return_rate")
         return graph_from_tables(self._patches, edges)
 
     def __eq__(self, other: object) -> bool:
@@ -260,7 +263,12 @@ class PatchNetwork(Printable):
             return NotImplemented
         from netepi.network._columns import same_table
 
-        return same_table(self._patches, other._patches) and same_table(self._edges, other._edges)
+        return (
+            np.array_equal(self._origin, other._origin)
+            and np.array_equal(self._destination, other._destination)
+            and same_table(self._edges, other._edges)
+            and same_table(self._patches, other._patches)
+        )
 
     def __hash__(self) -> int:
         return hash((self.n_patches, self.n_edges, float(self._patches["population"].max())))
@@ -273,13 +281,18 @@ class PatchNetwork(Printable):
     def _edge_values(self, column: str) -> Floats:
         """An edge column as finite, non-negative floats."""
         require_columns(self._edges, "edge", [column])
-        return non_negative(self._edges[column], column, edge_namer(self._edges))
+        name = edge_namer(self._patches.index, self._origin, self._destination)
+        return non_negative(self._edges[column], column, name)
 
     def _matrix(self, values: Floats) -> sparse.csr_array:
         """Per-edge values as a matrix whose ``[u, v]`` is the edge ``u -> v``, without zeros."""
-        kept = np.flatnonzero(values)
-        ends = self._origin[kept], self._destination[kept]
-        return sparse.csr_array((values[kept], ends), shape=(self.n_patches, self.n_patches))
+        n = self.n_patches
+        starts = np.searchsorted(self._origin, np.arange(n + 1))
+        index = np.int32 if max(n, self.n_edges) < 2**31 else np.int64
+        parts = np.array(values), self._destination.astype(index), starts.astype(index)
+        matrix = sparse.csr_array(parts, shape=(n, n))
+        matrix.eliminate_zeros()
+        return matrix
 
     def _describe(self) -> tuple[str, list[tuple[str, str]]]:
         kind = "round trips" if self.round_trips else "one-way moves"

@@ -47,51 +47,58 @@ def has_shapes(patches: pd.DataFrame) -> bool:
 def edge_ends(edges: pd.DataFrame, ids: pd.Index) -> tuple[Ints, Ints]:
     """The positions, among the patches, of each edge's origin and destination."""
     ends = []
-    for column in ("origin", "destination"):
-        position = ids.get_indexer(edges[column])
+    for end in ("origin", "destination"):
+        column = edges[end]
+        if isinstance(column.dtype, pd.CategoricalDtype):
+            # The extra -1 is for the code -1, which marks a missing value.
+            position = np.append(ids.get_indexer(column.cat.categories), -1)[column.array.codes]
+        else:
+            position = ids.get_indexer(column)
         if (position < 0).any():
             raise InputError(
-                f"Edges have an {column} that is no patch: "
-                f"{listed(edges[column][position < 0].unique())}. Patch ids look like "
-                f"{listed(ids[:3])}. Index the patch table by id, and add or correct these."
+                f"Edges have an {end} that is no patch: {listed(column[position < 0].unique())}. "
+                f"Patch ids look like {listed(ids[:3])}. Index the patch table by id, and add or "
+                "correct these."
             )
         ends.append(position)
     return ends[0], ends[1]
 
 
-def edge_namer(edges: pd.DataFrame) -> Callable[[int], str]:
+def edge_namer(ids: pd.Index, origin: Ints, destination: Ints) -> Callable[[int], str]:
     """A function that names the edge in a given row, for messages."""
-    return lambda row: (
-        f"edge {show(edges['origin'].iloc[row])} -> {show(edges['destination'].iloc[row])}"
-    )
+    return lambda row: f"edge {show(ids[origin[row]])} -> {show(ids[destination[row]])}"
 
 
 def checked_edges(edges: pd.DataFrame, ids: pd.Index) -> tuple[pd.DataFrame, Ints, Ints]:
-    """The edge table, sorted and without loops, with the positions of both ends."""
+    """The edges, sorted and without loops: their other columns, and the positions of both ends."""
     require_columns(edges, "edge", ["origin", "destination", "travel"])
     origin, destination = edge_ends(edges, ids)
-    key = origin.astype(np.int64) * len(ids) + destination
-    order = np.argsort(key, kind="stable")
-    order = order[(origin != destination)[order]]
-    table = pd.DataFrame(edges).iloc[order].reset_index(drop=True)
-    origin, destination = origin[order], destination[order]
-    table["origin"], table["destination"] = ids[origin], ids[destination]
-    name = edge_namer(table)
-
-    if (repeats := np.flatnonzero(np.diff(key[order]) == 0)).size:
+    table = pd.DataFrame(edges, copy=False)
+    table = table[[name for name in table.columns if name not in ("origin", "destination")]]
+    key, moves = origin.astype(np.int64) * len(ids) + destination, origin != destination
+    if not (moves.all() and (key[1:] > key[:-1]).all()):
+        order = np.argsort(key, kind="stable")
+        order = order[moves[order]]
+        table, key = table.iloc[order], key[order]
+        origin, destination = origin[order], destination[order]
+    name = edge_namer(ids, origin, destination)
+    if (repeats := np.flatnonzero(key[1:] == key[:-1])).size:
         raise InputError(f"The {name(repeats[0])} appears twice. Merge its rows into one.")
 
-    table["travel"] = non_negative(table["travel"], "travel", name)
-    table["return_rate"] = _return_rates(table, name)
-    first = ["origin", "destination", "travel", "return_rate"]
-    return table[first + [c for c in table.columns if c not in first]], origin, destination
+    rates = {"travel": non_negative(table["travel"], "travel", name)}
+    rates["return_rate"] = _return_rates(table.get("return_rate"), rates["travel"], name)
+    checked = table[[column for column in table.columns if column not in rates]].copy()
+    checked.index = pd.RangeIndex(len(checked))
+    for position, (column, values) in enumerate(rates.items()):
+        checked.insert(position, column, values)
+    return checked, origin, destination
 
 
-def _return_rates(table: pd.DataFrame, name: Callable[[int], str]) -> Floats:
-    if "return_rate" not in table.columns or table["return_rate"].isna().all():
-        return np.full(len(table), np.nan)
-    rates = non_negative(table["return_rate"], "return_rate", name)
-    if (stuck := np.flatnonzero((rates == 0) & (table["travel"].to_numpy() > 0))).size:
+def _return_rates(given: pd.Series | None, travel: Floats, name: Callable[[int], str]) -> Floats:
+    if given is None or given.isna().all():
+        return np.full(len(travel), np.nan)
+    rates = non_negative(given, "return_rate", name)
+    if (stuck := np.flatnonzero((rates == 0) & (travel > 0))).size:
         raise InputError(
             f"return_rate is 0 for {name(stuck[0])}, so its travellers never come home. Give "
             "1 / (days of stay), or leave return_rate off every edge if these are one-way moves."
@@ -121,7 +128,7 @@ def non_negative(values: pd.Series, what: str, name: Callable[[int], str]) -> Fl
     """A column as finite floats of at least 0; ``name`` describes the row that is not."""
     # As objects, dates and durations are no numbers; in their own types they would be nanoseconds.
     plain = values.astype(object) if values.dtype.kind in "mM" else values
-    parsed = pd.to_numeric(plain, errors="coerce")
+    parsed = plain if plain.dtype.kind == "f" else pd.to_numeric(plain, errors="coerce")
     if parsed.dtype.kind == "c":
         parsed = pd.Series([z.real if z.imag == 0 else np.nan for z in map(complex, values)])
     numbers = parsed.to_numpy(float, na_value=np.nan, copy=True)

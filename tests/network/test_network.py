@@ -58,6 +58,20 @@ def test_shapes_are_always_in_the_column_geometry():
     assert ne.PatchNetwork(table).patches.geometry.name == "geometry"
 
 
+def test_ends_may_be_categories_in_any_order(network):
+    kind = pd.CategoricalDtype(["unused", "b", "a", "c"])
+    edges = EDGES.astype({"origin": kind, "destination": kind})
+    pd.testing.assert_frame_equal(ne.PatchNetwork(PATCHES, edges).edges, network.edges)
+    edges.loc[0, "origin"] = None
+    with pytest.raises(ne.InputError, match="origin that is no patch: nan"):
+        ne.PatchNetwork(PATCHES, edges)
+
+
+def test_a_long_account_is_cut_short_in_print():
+    account = ne.Account({"dropped": dict.fromkeys(range(100), 1234.5)})
+    assert repr(account).endswith("7: 1,234 and 92 more")
+
+
 def test_loops_are_set_aside():
     graph = graph_with("abcd")
     plain = ne.PatchNetwork.from_networkx(graph)
@@ -119,7 +133,7 @@ def test_bad_graphs_are_named():
 
 
 def test_nothing_handed_in_or_out_can_change_a_network():
-    patches, edges, account = PATCHES.astype(float), EDGES.copy(), ne.Account({"read": [1]})
+    patches, edges, account = PATCHES.astype(float), EDGES[::-1].copy(), ne.Account({"read": [1]})
     network = ne.PatchNetwork(patches, edges, account=account)
     for table in (patches, network.patches):
         table.iloc[0, 0] = 5
@@ -152,6 +166,7 @@ def test_equality(network):
         network.with_patches(name="x"),
         network.with_patches(population={"b": 1e-9}),
         network.with_edges(return_rate=None),
+        ne.PatchNetwork(PATCHES, EDGES.assign(destination="b")),
     ]
     assert all(network != other for other in others)
     states = ne.datasets.us_air_travel()

@@ -30,8 +30,6 @@ if TYPE_CHECKING:
 
 MOST_LINES = 1_000_000
 
-_ENDS = ["origin", "destination"]
-
 
 def save_network(network: PatchNetwork | nx.DiGraph, path: PathLike) -> Path:
     """Save a network as a GeoPackage (``.gpkg``), which QGIS opens, and return the path.
@@ -67,7 +65,7 @@ def write_geopackage(network: PatchNetwork, file: Path, *, lines: bool) -> None:
     ids, id_description = stored(network.ids.to_series(index=range(network.n_patches)))
     ends = {"origin": ids.array[network._origin], "destination": ids.array[network._destination]}
     patch_table, patch_columns = _table({"id": ids.array}, patches, ["geometry"] if shaped else [])
-    edge_table, edge_columns = _table(ends, network._edges, _ENDS)
+    edge_table, edge_columns = _table(ends, network._edges, [])
     write_layer(file, "patches", patch_table, patch_geometry(patches))
     write_layer(file, "edges", edge_table, _lines(network) if lines else None)
 
@@ -107,7 +105,7 @@ def read_geopackage(file: Path) -> PatchNetwork:
 
         patches.insert(about["shapes"]["position"], "geometry", shapes)
         patches = geopandas.GeoDataFrame(patches, crs=about["shapes"]["crs"])
-    ends = {end: _ends(edge_cells.pop(end), about["ids"]) for end in _ENDS}
+    ends = {end: _ends(edge_cells.pop(end), about["ids"]) for end in ("origin", "destination")}
     edges = _frame(edge_cells, about["edge_columns"]).assign(**ends)
     account = Account(decode(about["figures"]), tuple(about["notes"]))
     return PatchNetwork(patches.set_axis(ids), edges, account=account)
