@@ -105,7 +105,9 @@ class _Digester:
             return [value.__func__, value.__self__]
         if isinstance(value, FunctionType):
             return [_variables(value)] if value.__module__ == self._module else None
-        return None if isinstance(value, type) else self._attributes(value)
+        if isinstance(value, type | np.generic):
+            return None
+        return [np.asarray(value)] if hasattr(value, "__array__") else self._attributes(value)
 
     def _attributes(self, value: Any) -> list[Any] | None:
         kind = type(value)

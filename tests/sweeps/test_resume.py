@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+import xarray
 
 import netepi as ne
 from netepi.sweeps._fingerprint import function_digests
@@ -108,6 +109,15 @@ def test_a_function_is_known_by_the_network_that_it_holds():
 
     assert digests() == digests()
     assert digests() != digests(stay_days=4.001)
+
+
+@pytest.mark.parametrize("kind", [list, np.array, pd.Series, pd.array, xarray.DataArray])
+def test_a_change_deep_in_a_large_value_is_seen(kind):
+    def digests(middle):
+        values = kind([0.0] * 5000 + [middle] + [0.0] * 5000)
+        return function_digests(lambda x: values)
+
+    assert digests(1.0) == digests(1.0) != digests(1.0 + 1e-15)
 
 
 def test_a_model_is_known_by_its_inputs_and_not_by_what_it_has_worked_out():
