@@ -1,0 +1,222 @@
+"""The result of many stochastic runs."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from netepi._arrays import Floats, Ints, frozen
+from netepi._display import Printable, counted
+from netepi._errors import InputError, listed, require_choice, require_number
+from netepi.models import Model
+from netepi.network import PatchNetwork, patch_positions
+from netepi.simulation._interventions import Intervention
+from netepi.simulation._run import Run, day_index
+from netepi.simulation.stochastic._plan import Plan, require_whole
+from netepi.simulation.stochastic._tally import Record, ranks, series_of, stored_series
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Ensemble(Printable):
+    """Bands, arrival times and outcomes of many stochastic runs.
+
+    A *series* is a compartment, ``"infectious"`` (the sum of the infectious compartments) or
+    ``"incidence"``, counted by residence. The quantile ``q`` is the least value that at least the
+    share ``q`` of all runs do not exceed, those that die out included. It is taken day by day, so
+    a band is not the path of any one run.
+
+    Attributes
+    ----------
+    runs : int
+    quantiles : tuple of float
+        Those that were kept for each patch.
+    outbreak_size : int
+        The number of new infections from which a run counts as an outbreak.
+    """
+
+    runs: int
+    quantiles: tuple[float, ...]
+    outbreak_size: int
+    _plan: Plan = field(kw_only=True)
+    _record: Record = field(kw_only=True)
+    # By series, day and patch; the bands by quantile first.
+    _mean: Floats = field(kw_only=True)
+    _bands: Ints = field(kw_only=True)
+
+    def __post_init__(self) -> None:
+        for array in (self.days, self._mean, self._bands, *self._record):
+            frozen(array)
+
+    @property
+    def model(self) -> Model:
+        """The model that was run."""
+        return self._plan.model
+
+    @property
+    def network(self) -> PatchNetwork:
+        """The model's network."""
+        return self.model.network
+
+    @property
+    def days(self) -> Floats:
+        """The output times, from 0."""
+        return self._plan.times
+
+    @property
+    def interventions(self) -> tuple[Intervention, ...]:
+        """The changes made to the model during each run."""
+        return self._plan.interventions
+
+    @property
+    def settings(self) -> Mapping[str, Any]:
+        """The ``method``, ``seed`` and ``step``, and any ``rounding`` of the start."""
+        return self._plan.settings
+
+    @property
+    def died_out(self) -> float:
+        """The share of runs that end with nobody infected, short of ``outbreak_size``."""
+        return float(np.mean(self.outcomes["outcome"] == "died out"))
+
+    @property
+    def outcomes(self) -> pd.DataFrame:
+        """A row for each run.
+
+        ``outcome`` is ``"outbreak"`` if there were at least ``outbreak_size`` new infections;
+        otherwise ``"died out"`` if nobody is infected on the last day, and ``"undecided"`` if
+        someone is. ``extinction_day`` is the output time from which nobody is infected, NaN if
+        someone still is. The rest are ``infections``, ``patches_reached``, and the ``peak_day``
+        and ``peak_infectious`` of the total.
+        """
+        system, (totals, arrival_day, _) = self.model._system, self._record
+        infections = totals[-1].sum(axis=0)
+        infectious = totals[list(system.infectious)].sum(axis=0)
+        active = totals[list(system.infected)].any(axis=0)
+        active[:-1] |= totals[-1, 1:] > 0  # An imported chain can begin and end between outputs.
+        quiet_from = np.where(active.any(axis=0), len(active) - active[::-1].argmax(axis=0), 0)
+        small = np.where(active[-1], "undecided", "died out")
+        peak = infectious.max(axis=0)
+        columns = {
+            "outcome": np.where(infections >= self.outbreak_size, "outbreak", small),
+            "extinction_day": np.append(self.days, np.nan)[quiet_from],
+            "infections": infections,
+            "patches_reached": np.isfinite(arrival_day).sum(axis=0),
+            "peak_day": np.where(peak > 0, self.days[infectious.argmax(axis=0)], np.nan),
+            "peak_infectious": peak,
+        }
+        return pd.DataFrame(columns, index=self._run_index)
+
+    @property
+    def arrival_days(self) -> pd.DataFrame:
+        """By run and patch, the first output time by which a resident is or has been infected.
+
+        It is NaN where that never happens.
+        """
+        days = _finite(self._record.arrival_day.T)
+        return pd.DataFrame(days, index=self._run_index, columns=self.network.ids)
+
+    def bands(self, series: str = "infectious", patch: Any = None) -> pd.DataFrame:
+        """Quantiles (columns) by day, of the total over all patches or of one patch."""
+        row = self._row(series)
+        if patch is None:
+            values = self._quantiles_of(self._record.totals[row])
+        else:
+            position = patch_positions(self.network, [patch], "patch")[0]
+            values = self._bands[:, row, :, position].T.astype(np.int64)
+        return self._by_day(values, pd.Index(self.quantiles, name="quantile"))
+
+    def quantile(self, series: str, q: float) -> pd.DataFrame:
+        """One of the kept `quantiles` by day and patch."""
+        kept = np.flatnonzero(np.isclose(self.quantiles, require_number("q", q), 0, 1e-12))
+        if not kept.size:
+            raise InputError(
+                f"q is {q:g}, but the ensemble kept {listed(self.quantiles, 20)}. Choose one of "
+                "those, or make the ensemble again with other quantiles."
+            )
+        values = self._bands[kept[0], self._row(series)].astype(np.int64)
+        return self._by_day(values, self.network.ids)
+
+    def mean(self, series: str = "infectious") -> pd.DataFrame:
+        """The mean over all runs, by day and patch."""
+        return self._by_day(self._mean[self._row(series)], self.network.ids)
+
+    def totals(self, series: str = "infectious") -> pd.DataFrame:
+        """The total over all patches, by day and run."""
+        return self._by_day(self._record.totals[self._row(series)], self._run_index)
+
+    def summary(self) -> pd.DataFrame:
+        """A row for each patch.
+
+        The columns are ``population`` (on day 0); ``reached`` (the share of runs in which the
+        infection arrives); ``arrival_day`` (the median among those runs, NaN if there are none);
+        and ``infections`` (the mean over all runs).
+        """
+        arrivals = np.sort(self._record.arrival_day, axis=1)
+        reached = np.isfinite(arrivals).sum(axis=1)
+        middle = np.maximum(reached - 1, 0) // 2
+        columns = {
+            "population": self._plan.residents.sum(axis=0),
+            "reached": reached / self.runs,
+            "arrival_day": _finite(arrivals[np.arange(len(middle)), middle]),
+            "infections": self._record.infections.mean(axis=1),
+        }
+        return pd.DataFrame(columns, index=self.network.ids)
+
+    def run(self, number: int, *, progress: bool | None = None) -> Run:
+        """One of the runs, numbered from 0, made again in full from its seed."""
+        if require_whole("number", number, least=0) >= self.runs:
+            raise InputError(f"number is {number}; the runs are numbered 0 to {self.runs - 1}.")
+        return self._plan.run(int(number), progress)
+
+    def to_dict(self) -> dict[str, Any]:
+        """The settings, the shares of each outcome and quantiles of the totals, as plain JSON."""
+        outcomes = self.outcomes
+        spread = ("infections", "peak_infectious", "patches_reached")
+        return {
+            "runs": self.runs,
+            **self.settings,
+            "outbreak_size": self.outbreak_size,
+            "died_out": self.died_out,
+            "outbreak": float(np.mean(outcomes["outcome"] == "outbreak")),
+            "undecided": float(np.mean(outcomes["outcome"] == "undecided")),
+            "extinct": float(np.mean(outcomes["extinction_day"].notna())),
+            "quantiles": list(self.quantiles),
+            **{name: self._quantiles_of(outcomes[name].to_numpy()).tolist() for name in spread},
+        }
+
+    @property
+    def _run_index(self) -> pd.Index:
+        return pd.RangeIndex(self.runs, name="run")
+
+    def _row(self, series: str) -> int:
+        system = self.model._system
+        require_choice("The series", series, known := series_of(system))
+        return stored_series(system).index(known[series])
+
+    def _quantiles_of(self, values: Ints) -> Ints:
+        return np.sort(values)[..., ranks(self.quantiles, self.runs)]
+
+    def _by_day(self, values: Floats | Ints, columns: pd.Index) -> pd.DataFrame:
+        return pd.DataFrame(values, index=day_index(self.days), columns=columns, copy=True)
+
+    def _describe(self) -> tuple[str, list[tuple[str, str]]]:
+        facts, size = self.to_dict(), counted(self.outbreak_size, "infection")
+        by_quantile = zip(self.quantiles, facts["infections"], strict=True)
+        where = f"{self.days[-1]:g} days on {counted(self.network.n_patches, 'patch')}"
+        return f"Ensemble of {counted(self.runs, 'run')} of {where}", [
+            ("model", self.model._describe()[0]),
+            ("outbreak", f"{facts['outbreak']:.1%} had at least {size}"),
+            ("died out", f"{facts['died_out']:.1%} had fewer, and nobody infected at the end"),
+            ("undecided", f"{facts['undecided']:.1%} had fewer, and were still going"),
+            ("infections", "; ".join(f"{n:,} ({100 * q:g}%)" for q, n in by_quantile)),
+            *(("intervention", repr(one)) for one in self.interventions),
+            *([("rounding", facts["rounding"])] if facts["rounding"] else []),
+            ("seed", str(facts["seed"])),
+        ]
+
+
+def _finite(days: Floats) -> Floats:
+    return np.where(np.isfinite(days), days, np.nan)

@@ -1,0 +1,151 @@
+"""The compiled steps of stochastic runs.
+
+Infection is split from the rest (Strang): half a step of infection, a whole step of transitions
+and movement, half a step of infection. Each part only moves whole people who are there to be
+moved, and is drawn exactly or to second order, so the bias falls with the square of the step.
+
+Functions with plural arguments work on a batch of runs, along the first axis.
+"""
+
+import math
+
+from netepi._arrays import Floats, Ints
+from netepi.simulation.stochastic._compiled import inner, kernel
+from netepi.simulation.stochastic._force import find_force
+from netepi.simulation.stochastic._random import Choices, binomial, deal, poisson
+from netepi.simulation.stochastic._tables import Jumps, Tables, Trips
+
+
+@kernel
+def advance(streams: Ints, states: Ints, incidences: Ints, tables: Tables, seasons: Floats) -> None:
+    """Take steps. ``seasons`` has the factors by patch at each step's start, and at the end."""
+    steps = len(seasons) - 1
+    for run in range(len(states)):
+        stream, state = streams[run], states[run]
+        for k in range(steps + 1):
+            span = tables.step if 0 < k < steps else tables.step / 2
+            _infect(stream, state, incidences[run], tables, seasons[k], span)
+            if k == steps:
+                break
+            _progress(stream, state, tables)
+            if len(tables.jumps.another):
+                _migrate(stream, state, tables.jumps, tables.scratch.by_patch)
+                _progress(stream, state, tables)
+            else:
+                # Rates belong to the home, so round trips and transitions are independent.
+                _travel(stream, state, tables.trips)
+
+
+@kernel
+def settle(streams: Ints, states: Ints, residents: Ints, sites: Choices) -> None:
+    """Deal residents among sites; row ``c * patches + home`` of ``sites`` is for compartment c."""
+    size, n = residents.shape
+    for run in range(len(states)):
+        for c in range(size):
+            for home in range(n):
+                deal(streams[run], residents[c, home], sites, c * n + home, states[run, c])
+
+
+@kernel
+def convert(streams: Ints, states: Ints, target: int, chance: Floats) -> None:
+    """Move each susceptible person to the compartment ``target`` with a chance by site."""
+    for run in range(len(states)):
+        for site in range(len(chance)):
+            count = binomial(streams[run], states[run, 0, site], chance[site])
+            states[run, 0, site] -= count
+            states[run, target, site] += count
+
+
+@inner
+def _infect(
+    stream: Ints, state: Ints, incidence: Ints, tables: Tables, season: Floats, span: float
+) -> None:
+    """Infection alone, for ``span`` days.
+
+    If new cases change the force, the second half runs at twice the force at the midpoint less
+    that at the start: the weak trapezoidal rule of Anderson and Mattingly.
+    """
+    home, steps = tables.site_home, tables.infections
+    force, midpoint = tables.scratch.by_site[0], tables.scratch.by_site[1]
+    if not find_force(state, tables, season, force):
+        return
+    stages, count = 2 if steps.staged else 1, len(steps.source)
+    for stage in range(stages):
+        if stage:
+            find_force(state, tables, season, midpoint)
+            for site in range(len(midpoint)):
+                force[site] = 2 * midpoint[site] - force[site]
+        for turn in range(count):
+            k = count - 1 - turn if stage else turn
+            source, target = steps.source[k], steps.target[k]
+            for site in range(len(force)):
+                if force[site] > 0 and state[source, site]:
+                    hazard = steps.susceptibility[k, home[site]] * force[site] * span / stages
+                    cases = binomial(stream, state[source, site], -math.expm1(-hazard))
+                    state[source, site] -= cases
+                    state[target, site] += cases
+                    incidence[home[site]] += steps.new[k] * cases
+
+
+@inner
+def _progress(stream: Ints, state: Ints, tables: Tables) -> None:
+    """Transitions and deaths, with half of the births before them and half after."""
+    leaving, fate, births = tables.progress
+    size, n = len(state), len(births)
+    arriving = tables.scratch.by_compartment
+    for site in range(state.shape[1]):
+        home = tables.site_home[site]
+        if site < n:
+            state[0, site] += poisson(stream, births[site] / 2)
+        for c in range(size):
+            count = binomial(stream, state[c, site], leaving[c * n + home])
+            if count:
+                state[c, site] -= count
+                deal(stream, count, fate, c * n + home, arriving)
+        for c in range(size):
+            state[c, site] += arriving[c]
+            arriving[c] = 0
+        if site < n:
+            state[0, site] += poisson(stream, births[site] / 2)
+
+
+@inner
+def _travel(stream: Ints, state: Ints, trips: Trips) -> None:
+    first_site, returning, leaving, leaving_again, destination = trips
+    n = len(leaving)
+    if state.shape[1] == n:
+        return
+    for c in range(len(state)):
+        people = state[c]
+        for home in range(n):
+            back = 0
+            for site in range(first_site[home], first_site[home + 1]):
+                count = binomial(stream, people[site], returning[site])
+                people[site] -= count
+                back += count
+            away = binomial(stream, people[home], leaving[home])
+            away += binomial(stream, back, leaving_again[home])
+            people[home] += back - away
+            deal(stream, away, destination, home, people)
+
+
+@inner
+def _migrate(stream: Ints, state: Ints, jumps: Jumps, scratch: Ints) -> None:
+    n = state.shape[1]
+    moving, arrived = scratch[0], scratch[1]
+    for c in range(len(state)):
+        people = state[c]
+        for patch in range(n):
+            arrived[patch] = people[patch]
+            people[patch] = 0
+        for chance in jumps.another:
+            movers = 0
+            for patch in range(n):
+                moving[patch] = binomial(stream, arrived[patch], chance)
+                people[patch] += arrived[patch] - moving[patch]
+                movers += moving[patch]
+                arrived[patch] = 0
+            if not movers:
+                break
+            for patch in range(n):
+                deal(stream, moving[patch], jumps.destination, c * n + patch, arrived)

@@ -1,0 +1,103 @@
+"""Reducing runs to what an ensemble keeps, exactly, in any order and in bounded memory."""
+
+from __future__ import annotations
+
+import io
+from collections.abc import Sequence
+from typing import IO, NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from netepi._arrays import Floats, Ints
+from netepi.models import System, system_of
+from netepi.simulation.stochastic._plan import Plan
+
+_VALUES_AT_ONCE = 4_000_000
+
+
+class Record(NamedTuple):
+    """What is kept of each run. The runs lie along the last axis."""
+
+    totals: Ints
+    """By series and day."""
+    arrival_day: Floats
+    """By patch; infinite if the infection never arrives."""
+    infections: Ints
+    """By patch."""
+
+
+def series_of(system: System) -> dict[str, tuple[int, ...]]:
+    """The compartments that each series sums. The incidence, which is last, has none."""
+    series: dict[str, tuple[int, ...]] = {name: (c,) for c, name in enumerate(system.compartments)}
+    for name, compartments in (("infectious", system.infectious), ("incidence", ())):
+        while name in series:  # A compartment keeps its name.
+            name += "_"
+        series[name] = compartments
+    return series
+
+
+def stored_series(system: System) -> list[tuple[int, ...]]:
+    """The distinct series, in the order of the arrays: the compartments first."""
+    return list(dict.fromkeys(series_of(system).values()))
+
+
+def run_batch(plan: Plan, numbers: range) -> tuple[Ints, Record]:
+    """Some runs' counts by series, day, patch and run, and their record. Workers call this."""
+    from netepi.simulation.stochastic._batch import Batch
+
+    system, batch = system_of(plan.model), Batch(plan, numbers)
+    series, (size, n_sites) = stored_series(system), system.shape
+    ones = np.ones(n_sites, dtype=np.int64)
+    by_home = sparse.csr_array((ones, (system.site_home, np.arange(n_sites))))
+    counts = np.empty((len(series), len(plan.times), system.n_patches, len(numbers)), np.int64)
+    for row, _, incidences in batch.outputs():
+        residents = by_home @ batch.states.transpose(2, 1, 0).reshape(n_sites, -1)
+        counts[:size, row] = residents.reshape(system.n_patches, size, -1).swapaxes(0, 1)
+        counts[-1, row] = incidences.T
+    if len(system.infectious) > 1:
+        counts[size] = sum(counts[c] for c in system.infectious)
+
+    reached = sum((counts[c] for c in system.infected), counts[-1]) > 0
+    arrival_day = np.where(reached.any(axis=0), plan.times[reached.argmax(axis=0)], np.inf)
+    record = Record(counts.sum(axis=2), arrival_day, counts[-1].sum(axis=0))
+    return counts.astype(np.min_scalar_type(counts.max())), record
+
+
+def ranks(quantiles: Sequence[float], runs: int) -> Ints:
+    """Among sorted runs, the first that has at least each share of the runs at or below it."""
+    return np.maximum(np.ceil(np.multiply(quantiles, runs) * (1 - 1e-12)).astype(int) - 1, 0)
+
+
+class Tally:
+    """Counts wait in a file until all runs are in, and are then sorted a slice at a time."""
+
+    def __init__(self, file: IO[bytes], shape: tuple[int, ...]) -> None:
+        self._file, self._shape = file, shape
+        self._blocks: list[tuple[int, int, np.dtype]] = []
+
+    def add(self, counts: Ints) -> None:
+        """Take in some runs, which lie along the last axis."""
+        self._blocks.append((self._file.seek(0, io.SEEK_END), counts.shape[-1], counts.dtype))
+        self._file.write(counts.ravel().data)
+
+    def reduced(self, quantiles: Sequence[float]) -> tuple[Floats, Ints]:
+        """The mean over the runs, and their quantiles along a new first axis."""
+        cells, runs = int(np.prod(self._shape)), sum(width for _, width, _ in self._blocks)
+        dtype = np.result_type(*{dtype for _, _, dtype in self._blocks})
+        mean, bands = np.empty(cells), np.empty((len(quantiles), cells), dtype)
+        stride = max(_VALUES_AT_ONCE // runs, 1)
+        for first in range(0, cells, stride):
+            values = self._read(first, min(stride, cells - first))
+            values.sort(axis=1)
+            mean[first : first + stride] = values.mean(axis=1)
+            bands[:, first : first + stride] = values[:, ranks(quantiles, runs)].T
+        return mean.reshape(self._shape), bands.reshape(-1, *self._shape)
+
+    def _read(self, first: int, cells: int) -> Ints:
+        parts = []
+        for offset, width, dtype in self._blocks:
+            self._file.seek(offset + first * width * dtype.itemsize)
+            content = self._file.read(cells * width * dtype.itemsize)
+            parts.append(np.frombuffer(content, dtype).reshape(cells, width))
+        return np.hstack(parts)
