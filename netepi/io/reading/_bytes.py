@@ -6,6 +6,7 @@ import gzip
 import io
 import lzma
 import os
+import re
 import zipfile
 import zlib
 from collections.abc import Iterator
@@ -103,7 +104,7 @@ def _paths(path: Path, argument: str) -> list[Path]:
 def damaged(name: str, kind: str, *errors: type[BaseException]) -> Iterator[None]:
     """Turn a library's failure to read a file into an `InputError`."""
     usual = (EOFError, OSError, RuntimeError, ValueError, zipfile.BadZipFile, zlib.error)
-    caught = (*usual, lzma.LZMAError, *errors)
+    caught: tuple[type[BaseException], ...] = (*usual, lzma.LZMAError, *errors)
     try:
         yield
     except InputError:
@@ -165,7 +166,9 @@ def _kind(name: str, data: bytes) -> str:
         raise InputError(
             f"{name} is {foreign[0]}. Give a CSV, Excel, Parquet or boundary file, or a zip of one."
         )
-    return "json" if start.startswith((b"{", b"[{", b"[\n", b"[\r")) else "text"
+    letters = start.replace(b"\0", b"").lstrip(b"\xff\xfe \r\n")  # in UTF-16 too
+    is_json = re.match(rb"\{|\[\s*[{\[]", letters) or name.lower().endswith("json")
+    return "json" if is_json else "text"
 
 
 def _require_size(name: str, size: int, packed: int) -> None:
@@ -214,6 +217,6 @@ def _member(name: str, archive: zipfile.ZipFile, options: Options) -> str:
     if len(found) != 1:
         raise InputError(
             f"The archive {name} holds {listed(names, 10) or 'no files'}. Name the table to read "
-            f"with {options.remedy('member', (found or names or [...])[0])}."
+            f"with {options.remedy('member', next(iter(found or names), ...))}."
         )
     return found[0]

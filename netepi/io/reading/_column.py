@@ -19,13 +19,14 @@ from netepi._arrays import Bools, Floats, Ints
 
 _UNTIDY = r'[^ -~]|^ | $|  |^=?"'
 _INVISIBLE = re.compile("[\x00\x1a\u200b\u200e\u200f\ufeff]|\x1b\\[[0-9;]*m")
-_EXPONENT = r"([eE][+-]?\d+)?$"
+# Most numbers are whole, or have a point that cannot separate thousands.
+_PLAIN = r"^-?\d+(\.(\d\d?|\d{4,}))?$"
 
 
 def _notation(decimal: str, group: str) -> str:
     """The pattern of a number with these marks; the last form of grouping is India's."""
     whole = rf"\d+|[1-9]\d{{0,2}}([{group} '’]\d{{3}})+|[1-9]\d?([{group}]\d\d)+[{group}]\d{{3}}"
-    return rf"^[+-]?(({whole})([{decimal}]\d+)?|[{decimal}]\d+){_EXPONENT}"
+    return rf"^[+-]?(({whole})([{decimal}]\d+)?|[{decimal}]\d+)([eE][+-]?\d+)?$"
 
 
 @dataclass(frozen=True, eq=False)
@@ -101,7 +102,7 @@ class Column:
     @cached_property
     def labels(self) -> list[str]:
         """The distinct texts."""
-        return list(self.text.to_pylist())
+        return list(self.text.to_numpy(False))
 
     @cached_property
     def sizes(self) -> Ints:
@@ -111,11 +112,16 @@ class Column:
     @cached_property
     def blank(self) -> Bools:
         """Which rows are blank."""
-        return self.codes == pc.index(self.text, "").as_py()
+        code = pc.index(self.text, "").as_py()
+        return self.codes == code if code >= 0 else np.zeros(len(self.codes), bool)
 
     def values(self) -> np.ndarray:
         """Each row's text."""
         return np.array(self.labels, dtype=object)[self.codes]
+
+    def matches(self, pattern: str) -> Bools:
+        """Which distinct texts hold a regular expression."""
+        return np.asarray(pc.match_substring_regex(self.text, pattern).to_numpy(False))
 
     def test(self, predicate: Callable[[str], Any]) -> Bools:
         """Which rows' text passes a test."""
@@ -124,18 +130,20 @@ class Column:
     @cached_property
     def readings(self) -> dict[str, Floats]:
         """Each distinct text as a number with either decimal mark; NaN where it is none."""
-        out = {}
-        for decimal, group in (".,", ",."):
-            valid = _mask(self.text, _notation(decimal, group)) & ~self.typed
-            digits = self.text.filter(pa.array(valid))
-            for mark, plain in [*((mark, "") for mark in f"{group} '’+"), (decimal, ".")]:
-                digits = pc.replace_substring(digits, mark, plain)
-            out[decimal] = np.full(len(self.text), np.nan)
-            out[decimal][valid] = pc.cast(digits, pa.float64()).to_numpy()
+        plain = self.matches(_PLAIN)
         if self.typed.any():
-            stored = self.typed & _mask(self.text, r"\d")
-            numbers = pc.cast(self.text.filter(pa.array(stored)), pa.float64()).to_numpy()
-            out["."][stored] = out[","][stored] = numbers
+            plain = plain | (self.typed & self.matches(r"\d"))
+        out = {".": np.full(len(plain), np.nan), ",": np.full(len(plain), np.nan)}
+        out["."][plain] = pc.cast(self.text.filter(pa.array(plain)), pa.float64()).to_numpy()
+        either = plain & (self.typed | ~pc.match_substring(self.text, ".").to_numpy(False))
+        out[","][either] = out["."][either]
+        rest, text = np.flatnonzero(~plain), self.text.filter(pa.array(~plain))
+        for decimal, group in (".,", ",."):
+            valid = pc.match_substring_regex(text, _notation(decimal, group))
+            digits = text.filter(valid)
+            for mark, new in [*((mark, "") for mark in f"{group} '’+"), (decimal, ".")]:
+                digits = pc.replace_substring(digits, mark, new)
+            out[decimal][rest[valid.to_numpy(False)]] = pc.cast(digits, pa.float64()).to_numpy()
         return out
 
     @cached_property
@@ -150,10 +158,6 @@ def _encode(cells: pa.Array | pa.ChunkedArray) -> tuple[Ints, pa.Array]:
     if not chunks:
         return np.zeros(0, np.int32), pa.array([], pa.string())
     return np.concatenate([chunk.indices.to_numpy() for chunk in chunks]), chunks[-1].dictionary
-
-
-def _mask(text: pa.Array, pattern: str) -> Bools:
-    return np.asarray(pc.match_substring_regex(text, pattern).to_numpy(zero_copy_only=False))
 
 
 def tidy(text: str) -> str:

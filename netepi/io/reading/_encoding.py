@@ -2,6 +2,7 @@
 
 import codecs
 import re
+import unicodedata
 
 from netepi._errors import InputError
 from netepi.io.reading._bytes import File
@@ -13,7 +14,17 @@ _MARKS = {
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
-_CODE_PAGES = ["cp1250", "cp1251", "cp1253", "cp1254", "cp1255", "cp1256", "cp1257", "cp874"]
+_CODE_PAGES = [
+    "cp1252",
+    "cp1250",
+    "cp1251",
+    "cp1253",
+    "cp1254",
+    "cp1255",
+    "cp1256",
+    "cp1257",
+    "cp874",
+]
 _CODE_PAGES += ["cp932", "cp949", "gb18030", "big5", "euc_jp", "koi8_r", "cp850", "mac_roman"]
 _WORD = re.compile(rb"[A-Za-z]*[\x80-\xff][A-Za-z\x80-\xff]*")
 # What words of western European languages look like. Other code pages, misread as cp1252, give
@@ -81,10 +92,10 @@ def _legacy(file: File, options: Options, log: Log) -> str:
     encoding = "cp1252" if western else _detect(sample)
     sure = western or sum(byte > 127 for byte in sample) >= _ENOUGH_BYTES
     if encoding is None or not sure or not _decodes(file.data, encoding):
+        example = options.remedy("encoding", encoding or "cp1252")
         raise InputError(
             f"{file.name} is not UTF-8, and its code page cannot be told from text such as "
-            f"{foreign[0][:30]!r}. Name it, as in {options.remedy('encoding', encoding or 'cp1252')}"
-            ", or save the file as UTF-8."
+            f"{foreign[0][:30]!r}. Name it, as in {example}, or save the file as UTF-8."
         )
     log.note(
         f"{file.name} is not UTF-8 and was read as {encoding}, which gives "
@@ -105,8 +116,16 @@ def _is_western(word: bytes) -> bool:
 
 
 def _detect(sample: bytes) -> str | None:
+    """The likeliest of the code pages in which the text is made of letters."""
     from charset_normalizer import from_bytes
 
+    def is_lettered(encoding: str) -> bool:
+        signs = re.sub(
+            r"[\0-~‘-„–—«»№\xa0\u3000-\u3003・（）]", "", sample.decode(encoding, "replace")
+        )
+        return sum(unicodedata.category(sign)[0] in "LM" for sign in signs) >= 0.97 * len(signs)
+
+    possible = list(filter(is_lettered, _CODE_PAGES))
     prose = re.sub(rb'[0-9,;\t". ]{2,}|[,;\t]', b" ", sample)
-    best = from_bytes(prose, cp_isolation=["cp1252", *_CODE_PAGES]).best()
+    best = from_bytes(prose, cp_isolation=possible).best() if possible else None
     return best.encoding if best else None

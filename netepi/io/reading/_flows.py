@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from itertools import permutations
 from typing import Any
 
 import numpy as np
@@ -19,7 +20,7 @@ from netepi.io.reading._table import Table
 
 TOTAL = -3
 EXCLUDED = -4
-_MOST_LISTED = 1000
+_MOST_LISTED = 100
 
 
 @dataclass(frozen=True)
@@ -38,6 +39,7 @@ class FlowChoices:
     prefix: int | None
     exclude: Any
     options: Options
+    with_patches: bool
 
     def __post_init__(self) -> None:
         require_choice("unknown", self.unknown, ["error", "drop", "keep"])
@@ -76,22 +78,13 @@ def read_flows(table: Table, choices: FlowChoices, known: Known | None, log: Log
     log.used("count", people.name)
     if not table.headed and choices.origin is None:
         log.note(f"{table.source} has no header: its first column was taken for the origin.")
-    _refuse_data_as_header(table, ends, known)
 
-    origin, destination = (
-        _ids.build([_filled(people, p, other, side, log) for p in own], choices.prefix, known)
+    parts = [
+        [_filled(people, position, other, side, log) for position in own]
         for side, (own, other) in enumerate([ends, ends[::-1]])
-    )
+    ]
+    origin, destination = _ids.build_ends(parts, choices.prefix, known)
     return Flows(origin, destination, people, (*ends[0], *ends[1], *counts))
-
-
-def _refuse_data_as_header(table: Table, ends: tuple[list[int], ...], known: Known | None) -> None:
-    names = [table.names[positions[0]][:1] for positions in ends]
-    if known and table.separator and all(names) and (known.find([n[0] for n in names]) >= 0).all():
-        raise InputError(
-            f"The header of {table.source} ({table.menu()}) looks like a flow whose count is not "
-            f"a number. Correct the count, or set {table.options.remedy('header', False)}."
-        )
 
 
 def _filled(people: People, position: int, other: list[int], side: int, log: Log) -> Column:
@@ -131,11 +124,11 @@ def locate(
 ) -> tuple[Ints, Ints]:
     """Each row's two patches; `UNKNOWN`, `TOTAL` or `EXCLUDED` for an end that is none."""
     ends = []
-    for column in (flows.origin, flows.destination):
+    for column, other in permutations([flows.origin, flows.destination]):
         excluded = _ids.named_by(column.labels, exclude)
         wanted = [column.labels[code] for code in np.flatnonzero(~excluded)]
         position = np.full(len(excluded), EXCLUDED, np.int32)
-        position[~excluded] = known.match(wanted, flows.table.source, log)
+        position[~excluded] = known.match(wanted, flows.table.source, log, other.labels)
         unknown = np.flatnonzero(position == UNKNOWN)
         labels = [column.labels[code] for code in unknown]
         named = np.array([_words.is_total(label) for label in labels], bool)
@@ -169,7 +162,7 @@ def usable_rows(
     excluded = numbered & ~total & ((origin == EXCLUDED) | (destination == EXCLUDED))
     unknown = numbered & ~placed & ~total & ~excluded
     described = _described_as_totals(flows, origin, destination, unknown)
-    everyone = float(people.values[numbered & ~total & ~described].sum())
+    everyone = float(people.values.sum(where=numbered & ~total & ~described))
     log.figures.update(flow_people=everyone, total_rows=int((total | described).sum()))
 
     refused = choices.unknown == "error" or not (placed & numbered).any()
@@ -183,7 +176,7 @@ def usable_rows(
     if (total := total | described).any():
         log.note(
             f"Set aside {counted(int(total.sum()), 'flow')} to or from a total: "
-            f"{listed(_people_by_id(flows, origin, destination, total))}."
+            f"{listed(_total_ids(flows, origin, destination, described))}."
         )
     dropped = (unknown | excluded) & ~described
     _report_dropped(flows, _people_by_id(flows, origin, destination, dropped), dropped, log)
@@ -194,21 +187,23 @@ def usable_rows(
 def _refuse_cut_rows(flows: Flows, origin: Ints, placed: Bools, known: Known) -> None:
     table = flows.table
     short = table.widths <= max(flows.used)
-    last = np.append(np.diff(table.file) != 0, True)
+    last = np.append(table.file[1:] != table.file[:-1], True)
     for row in np.flatnonzero(short & (placed | (last & (origin >= 0)))):
         if placed[row] or any(label.startswith(flows.destination[row]) for label in known.ids):
             raise InputError(
-                f"The row {table.quote(row)} is cut short: it has {counted(table.widths[row], 'cell')}"
-                f" of {len(table.columns)}. Complete it, or download the file again."
+                f"The row {table.quote(row)} is cut short, with {table.widths[row]} of "
+                f"{len(table.columns)} cells. Complete it, or download the file again."
             )
 
 
 def _described_as_totals(flows: Flows, origin: Ints, destination: Ints, unknown: Bools) -> Bools:
     """The rows whose unknown id, such as 96, is called a total wherever it stands."""
     rows = np.flatnonzero(unknown)
+    if not rows.size:
+        return unknown
     called = np.zeros(len(rows), bool)
     for position, column in enumerate(flows.table.columns):
-        if position not in flows.used and rows.size:
+        if position not in flows.used:
             total = column.test(_words.is_total) if column.numeric.mean() < 0.5 else None
             # A column that also calls real flows totals is a breakdown, by age or the like.
             if total is not None and not (total & (origin >= 0) & (destination >= 0)).any():
@@ -225,11 +220,19 @@ def _people_by_id(flows: Flows, origin: Ints, destination: Ints, rows: Bools) ->
     people: dict[str, float] = {}
     for column, end in ((flows.origin, origin), (flows.destination, destination)):
         own = rows & (end < 0)
+        if column is flows.destination:  # a flow from an id to itself is listed once
+            own[own] = column.take(own).values() != flows.origin.take(own).values()
         sums = np.bincount(column.codes[own], weights=flows.people.values[own])
         for code in np.unique(column.codes[own]):
             label = column.labels[code]
             people[label] = people.get(label, 0.0) + float(sums[code])
     return dict(sorted(people.items(), key=lambda item: (-item[1], item[0])))
+
+
+def _total_ids(flows: Flows, origin: Ints, destination: Ints, described: Bools) -> list[str]:
+    ends = ((flows.origin, origin), (flows.destination, destination))
+    totals = [ids.take((end == TOTAL) | (described & (end < 0))).labels for ids, end in ends]
+    return sorted({*totals[0], *totals[1]})
 
 
 def _shares(people: dict[str, float], everyone: float, most: int = 6) -> str:
@@ -258,8 +261,8 @@ def _unknown_error(
     remedy = "Add them to the patch table, or drop these flows with unknown='drop'."
     if not placed.any():
         remedy = "No flow joins two patches: check origin=, destination=, id= and prefix=."
-    elif choices.matrix_rows is None and known.ids == sorted(set(flows.origin.labels)):
-        remedy += " Without a patch table, unknown='keep' makes them patches with no residents."
+    elif not choices.with_patches:
+        remedy = "Drop these flows with unknown='drop', or make empty patches with unknown='keep'."
     return InputError(
         f"{counted(int(unknown.sum()), 'flow')}, the first in {flows.table.at(unknown.argmax())}, "
         f"{'has' if unknown.sum() == 1 else 'have'} an end that is no patch: "

@@ -4,7 +4,7 @@ import re
 from collections.abc import Sequence
 from fnmatch import fnmatchcase
 from functools import cached_property
-from itertools import product
+from itertools import compress, product, repeat
 from typing import Any
 
 import numpy as np
@@ -18,6 +18,7 @@ from netepi.io.reading._words import is_total
 
 UNKNOWN = -1
 _AMBIGUOUS = -2
+_has_zero = re.compile(r"0\d+").fullmatch
 _FOOTNOTE = re.compile(r"(.*[^\W\d_]{3})(\d|[¹²³⁴⁵⁶⁷⁸⁹*†]+| ?\(\d\)| ?\[\w\]| \d\))")
 
 
@@ -60,9 +61,7 @@ class Known:
             index[key] = _AMBIGUOUS if key in index else self._exact[label]
         return index
 
-    def _find(self, label: str) -> int:
-        if (position := self._exact.get(label)) is not None:
-            return position
+    def _find_inexactly(self, label: str) -> int:
         if (position := self._loose.get(loose(label))) is not None:
             return position
         if note := _FOOTNOTE.fullmatch(label):
@@ -71,7 +70,14 @@ class Known:
 
     def find(self, labels: Sequence[str]) -> Ints:
         """Each label's position among the ids; negative if it has none, or several."""
-        return np.array([self._find(label) for label in labels], dtype=np.int32)
+        positions = np.fromiter(map(self._exact.get, labels, repeat(UNKNOWN)), np.int32)
+        for code in np.flatnonzero(positions < 0).tolist():
+            positions[code] = self._find_inexactly(labels[code])
+        return positions
+
+    def fit(self, labels: Sequence[str]) -> tuple[int, int]:
+        """How many labels are ids, and how many of them exactly."""
+        return int((self.find(labels) >= 0).sum()), sum(map(self._exact.__contains__, labels))
 
     def share(self, column: Column) -> float:
         """The share of a column's filled rows that hold an id."""
@@ -80,22 +86,25 @@ class Known:
         found = column.sizes[self.find(column.labels) != UNKNOWN].sum()
         return float(found / max((~column.blank).sum(), 1))
 
-    def match(self, labels: Sequence[str], where: str, log: Log) -> Ints:
-        """Like `find`, but refusing doubtful matches and reporting inexact ones."""
+    def match(
+        self, labels: Sequence[str], where: str, log: Log, beside: Sequence[str] = ()
+    ) -> Ints:
+        """Like `find`, but refusing doubtful matches and reporting inexact ones.
+
+        ``beside`` are other ids of the same file, which show whether it keeps leading zeros.
+        """
         positions = self.find(labels)
-        self._refuse_ambiguous(labels, positions, where)
-        spellings: dict[int, list[str]] = {}
-        for label, position in zip(labels, positions.tolist(), strict=True):
-            if position >= 0:
-                spellings.setdefault(position, []).append(label)
+        self._refuse_ambiguous(labels, positions, [*labels, *beside], where)
+        found = np.flatnonzero(positions >= 0)
+        spellings = np.bincount(positions[found], minlength=len(self.ids))
         inexact = []
-        for code, position in enumerate(positions.tolist()):
-            if position < 0 or labels[code] == self.ids[position]:
-                continue
-            if len(spellings[position]) > 1 and not _harmless(labels[code], self.ids[position]):
+        exact = np.fromiter(map(self._exact.__contains__, labels), bool)
+        for code in found[~exact[found]]:
+            label, patch = labels[code], self.ids[positions[code]]
+            if spellings[positions[code]] > 1 and not _harmless(label, patch):
                 positions[code] = UNKNOWN
             else:
-                inexact.append((labels[code], self.ids[position]))
+                inexact.append((label, patch))
         if inexact:
             label, patch = min(inexact)
             log.note(
@@ -104,13 +113,14 @@ class Known:
             )
         return positions
 
-    def _refuse_ambiguous(self, labels: Sequence[str], positions: Ints, where: str) -> None:
-        doubtful = [labels[code] for code in np.flatnonzero(positions == _AMBIGUOUS)]
-        if not doubtful and not any(re.fullmatch(r"0\d+", label) for label in labels):
+    def _refuse_ambiguous(
+        self, labels: Sequence[str], positions: Ints, in_file: Sequence[str], where: str
+    ) -> None:
+        doubtful = [labels[code] for code in np.flatnonzero(positions == _AMBIGUOUS).tolist()]
+        if not doubtful and not any(map(_has_zero, in_file)) and any(map(_has_zero, self.ids)):
             # With every leading zero gone, even an exact match may be the wrong patch.
             numbers = [label for label in labels if label.isdecimal()]
             doubtful = [label for label in numbers if self._loose.get(label) == _AMBIGUOUS]
-            doubtful = doubtful if len(numbers) > 1 or len(labels) == 1 else []
         if doubtful:
             label = min(doubtful)
             twins = sorted(patch for patch in self._exact if loose(patch) == loose(label))
@@ -123,16 +133,27 @@ class Known:
 
 def _harmless(label: str, patch: str) -> bool:
     """Whether a second spelling in one column is surely the same id: it only lost something."""
-    return loose(label) == loose(patch) and not re.fullmatch(r"0\d+", label)
+    return loose(label) == loose(patch) and not _has_zero(label)
 
 
 def build(parts: Sequence[Column], prefix: int | None, known: Known | None = None) -> Column:
     """The ids in one or more columns, cut to ``prefix`` characters."""
     column = parts[0] if len(parts) == 1 else _joined(parts, prefix, known)
+    if prefix is None and not column.matches(r"\.0$").any():
+        return column
     labels = [whole(label) for label in column.labels]
     if prefix is not None:
         labels = _cut(labels, prefix)
-    return column if labels == column.labels else column.relabelled(labels)
+    return column.relabelled(labels)
+
+
+def build_ends(ends: list[list[Column]], prefix: int | None, known: Known | None) -> list[Column]:
+    """The ids of origins and destinations, padded and cut alike."""
+    if len(ends[0]) != len(ends[1]) or (len(ends[0]) == 1 and prefix is None):
+        return [build(parts, prefix, known) for parts in ends]
+    both = build([Column.stack(pair) for pair in zip(*ends, strict=True)], prefix, known)
+    half = len(both.codes) // 2
+    return [both.take(slice(half)), both.take(slice(half, None))]
 
 
 def _cut(labels: list[str], prefix: int) -> list[str]:
@@ -166,21 +187,26 @@ def _joined(parts: Sequence[Column], prefix: int | None, known: Known | None) ->
             for row in zip(*padded, strict=True)
         ]
 
-    labels = spell("" if all(widths[1:]) else ", ", 0)
-    if known is not None:
-        others = (spell(*form) for form in product(["", ", ", " ", "-", "_"], range(3)))
-        if (known.find(labels) < 0).mean() > 0.5 and prefix is None:
-            labels = max([labels, *others], key=lambda spelt: (known.find(spelt) >= 0).sum())
+    glue = "" if all(widths[1:]) else ", "
+    labels = spell(glue, 0)
+    if known is not None and prefix is None and known.fit(labels)[1] < len(labels):
+        # The other file's codes may be wider than any here, or joined another way.
+        glues = (
+            [glue] if known.fit(labels)[0] > len(labels) / 2 else [glue, "", ", ", " ", "-", "_"]
+        )
+        labels = max((spell(*form) for form in product(glues, range(3))), key=known.fit)
     distinct = Column.of_cells(labels)
     return Column(distinct.codes[key], distinct.text, distinct.typed)
 
 
 def restore_zeros(ids: list[str], others: Sequence[str]) -> list[str]:
-    """Ids with the leading zeros that they lost, if another file's ids have kept them."""
-    numbers = [label for label in others if label.isdecimal()]
+    """Ids with the leading zeros that they lost, if the same ids elsewhere have kept them."""
+    if any(map(_has_zero, ids)) or not any(map(_has_zero, others)):
+        return ids
+    found = Known(ids).find(others) >= 0
+    numbers = [label for label in compress(others, found) if label.isdecimal()]
     widths = {len(label) for label in numbers}
-    has_zero = re.compile(r"0\d+").fullmatch
-    if len(widths) != 1 or not any(map(has_zero, numbers)) or any(map(has_zero, ids)):
+    if len(widths) != 1 or not any(map(_has_zero, numbers)):
         return ids
     width = widths.pop()
     return [label.zfill(width) if label.isdecimal() else label for label in ids]

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from dataclasses import replace
 from itertools import pairwise
 
@@ -61,18 +62,27 @@ class _Top:
         labelled = not self.number[row, 0]
         return labelled and steps == {1} and (years or len(values) > 4)
 
+    def _is_withheld(self, row: int) -> bool:
+        """Whether a row is data with a sign, such as n/a, in place of a number."""
+        signs = self.cells[row][self.numeric & self.filled[row] & ~self.number[row]]
+        marked = all(
+            _words.is_marker(sign) and not (len(sign) == 1 and sign.isalpha()) for sign in signs
+        )
+        return bool(len(signs) == 1 and marked and self.filled[row, 0] and not self.hits(row))
+
     def header(self) -> tuple[int | None, list[int]]:
         """The row that names the columns, and the rows beside it that label them too."""
         counts = self.filled.sum(axis=1)
         first = int(self.data.argmax()) if self.data.any() else min(len(self.data), 30)
         labels = [r for r in range(first) if self.filled[r, self.numeric].any() or counts[r] > 1]
         # Details of an export, such as "Year, 2020", can look like data above the header.
-        below = np.flatnonzero(~self.data & (counts > 1) & ~self.number.any(axis=1))
+        below = np.flatnonzero(~self.data & (counts > 1) & ~self.number.any(axis=1)).tolist()
         later = [r for r in below if first < r < 30 and self.hits(r) > 1 and self.data[r:].any()]
         if later and self.hits(later[0]) > max(map(self.hits, labels), default=0):
             first = int(later[0] + self.data[later[0] :].argmax())
             labels = [int(later[0])]
         labels = [r for r in labels if counts[r] > 1 or not self.filled[r, 0]]
+        labels = [r for r in labels if not self._is_withheld(r)]
         if not labels:
             return None, []
         block = [labels[-1]]
@@ -104,12 +114,13 @@ def with_header(grid: Table, asked: list[str], log: Log) -> Table:
                 f"which has {counted(len(grid), 'row')}."
             )
     if main is None:
-        return without_blanks(grid)
-    names = _names(grid, main, block)
-    if main > 0:
-        log.note(f"The header of {grid.source} is row {grid.rows[main]}; rows above it are titles.")
-    body = without_blanks(replace(grid.take(slice(main + 1, None)), names=names))
-    return _within_header(body, int(grid.widths[main]))
+        body = without_blanks(grid)
+        return _within(body, int(np.bincount(body.widths, minlength=1).argmax()) or 1, log)
+    cells = " | ".join(filter(None, grid.line(main)))
+    if stated is None and (main > 0 or not _words.words(cells) & _words.HEADINGS):
+        log.note(f"Took row {main + 1} for the header in {grid.options.input}: {cells[:50]!r}.")
+    body = replace(grid.take(slice(main + 1, None)), names=_names(grid, main, block))
+    return _within(without_blanks(body), int(grid.widths[main]), log)
 
 
 def _names(grid: Table, main: int, block: list[int]) -> list[tuple[str, ...]]:
@@ -125,29 +136,32 @@ def _names(grid: Table, main: int, block: list[int]) -> list[tuple[str, ...]]:
     return names
 
 
-def _within_header(table: Table, width: int) -> Table:
-    """Refuse rows with more cells than the header, in which cells would shift."""
-    extra = [column for column in table.columns[width:] if not column.blank.all()]
-    if not extra:
-        return replace(table, columns=table.columns[:width], names=table.names[:width])
-    if table.separator in (" ", "\t") and (table.widths == width + 1).all():
-        # R writes no name above its row names.
-        return replace(table, names=[(), *table.names[:-1]])
-    spilled = np.any([~column.blank for column in extra], axis=0)
-    numbers = np.sum([column.numeric[column.codes] for column in table.columns], axis=0)
-    usual = np.median(numbers[~spilled]) if not spilled.all() else 0
-    has_prose = table.columns[0].test(lambda cell: cell.count(" ") > 1 or ":" in cell)
-    prose = has_prose if table.separator != " " else numbers < usual
-    data = spilled & (numbers > 0) & ~(prose & (numbers <= usual))
-    if data.any():
-        row = data.argmax()
-        raise InputError(
-            f"The row {table.quote(row)} has {table.widths[row]} cells, but the header has "
-            f"{width}. Put quotes round cells that hold {table.separator!r}, or set "
-            f"{table.options.remedy('separator', ...)} or {table.options.remedy('header', ...)}."
+def _within(table: Table, width: int, log: Log) -> Table:
+    """The first columns. Data that spill past them are refused, since their cells have shifted."""
+    spilled = np.zeros(len(table), bool)
+    for column in table.columns[width:]:
+        spilled |= ~column.blank
+    if spilled.any() and table.separator in (" ", "\t") and (table.widths == width + 1).all():
+        return replace(table, names=[(), *table.names[:-1]])  # R does not name its row names
+    last = table.columns[width - 1]
+    if last.blank.sum() > len(table) / 2 < (table.widths == width).sum():
+        spilled |= (table.widths > width) & ~last.blank
+    if spilled.any():
+        numbers = np.sum([column.numeric[column.codes] for column in table.columns], axis=0)
+        usual = np.median(numbers[~spilled]) if not spilled.all() else 1
+        prose = table.columns[0].test(re.compile(r"^[#*©]|:( |$)").search)
+        if (data := spilled & (numbers >= max(usual, 1)) & ~prose).any():
+            raise InputError(
+                f"The row {table.quote(data.argmax())} has {table.widths[data.argmax()]} cells, "
+                f"but the table has {width} columns. Put quotes round cells that hold "
+                f"{table.separator!r}, or set {table.options.remedy('separator', ...)} or "
+                f"{table.options.remedy('header', ...)}."
+            )
+        log.note(
+            f"Skipped {counted(int(spilled.sum()), 'row')} of notes wider than the table, such as "
+            f"{table.quote(spilled.argmax())}."
         )
-    table = table.take(~spilled)
-    return replace(table, columns=table.columns[:width], names=table.names[:width])
+    return replace(table, columns=table.columns[:width], names=table.names[:width]).take(~spilled)
 
 
 def without_blanks(table: Table) -> Table:

@@ -58,11 +58,12 @@ def _melt(grid: Table, choices: FlowChoices, known: Known | None, log: Log) -> T
         first = grid.columns[-1 if indexed else 0]
         known = Known(_ids.build([first], choices.prefix).labels)
     header = _header(grid, known, choices.prefix)
-    names = [(label,) if label else () for label in header.labels]
+    names: list[tuple[str, ...]] = [(label,) if label else () for label in header.labels]
     body = selected(replace(grid.take(slice(header.start, None)), names=names), log)
     key = _row_labels(body, header, choices, known)
     positions = _value_columns(body, header, key, choices, known, log)
     _refuse_ragged(body, key, positions, known)
+    _note_one_sided(body.columns[key].labels, [header.labels[p] for p in positions], known, log)
     across = "destination" if choices.matrix_rows == "origin" else "origin"
     log.used(str(choices.matrix_rows), f"the row labels in column {key}")
     log.used(across, f"the labels of {counted(len(positions), 'column')}")
@@ -81,6 +82,12 @@ def _melt(grid: Table, choices: FlowChoices, known: Known | None, log: Log) -> T
         shapes=None,
     )
     return long.take(~cells.blank)
+
+
+def _note_one_sided(rows: list[str], columns: list[str], known: Known, log: Log) -> None:
+    positions = set(known.find(rows).tolist()) ^ set(known.find(columns).tolist())
+    if lone := sorted(known.ids[position] for position in positions if position >= 0):
+        log.note(f"The matrix has a row but no column, or the reverse, for {listed(lone)}.")
 
 
 def _matches(labels: list[str], known: Known, prefix: int | None) -> Ints:

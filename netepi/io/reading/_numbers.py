@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -72,7 +73,20 @@ def read_people(table: Table, positions: list[int], log: Log) -> People:
     values = numbers[codes[0]]
     for more in codes[1:]:
         values = np.where(np.isnan(values), numbers[more], values + np.nan_to_num(numbers[more]))
+    if len(positions) > 2:
+        _refuse_total_among(table, positions, np.nan_to_num(numbers[codes]))
     return People(table, positions, values, withheld[codes].any(axis=0), faulty[codes].any(axis=0))
+
+
+def _refuse_total_among(table: Table, positions: list[int], parts: Floats) -> None:
+    top = int(parts.sum(axis=1).argmax())
+    name = table.name(positions[top])
+    telling = len(np.unique(parts[top])) > 3 or _words.is_total(name)
+    if telling and (parts.any(axis=1)).sum() > 2 and np.allclose(2 * parts[top], parts.sum(axis=0)):
+        raise InputError(
+            f"{name} in {table.source} is the sum of the other columns that it would be added to, "
+            "which counts people twice. Give it alone, or only the others."
+        )
 
 
 def _missing(table: Table) -> set[str]:
@@ -106,6 +120,24 @@ def read_measure(table: Table, position: int, *, degrees: bool = False) -> Float
     if len(marks) > 1:
         return None
     return column.readings[marks.pop() if marks else "."][column.codes]
+
+
+def typed_values(table: Table, position: int, log: Log) -> Any:
+    """A column as numbers if it holds nothing else, and as text if it holds codes or words."""
+    column = table.columns[position]
+    others = [column.labels[code] for code in np.flatnonzero(~column.numeric)]
+    if column.numeric.any() and all(map(_words.is_marker, others)):
+        numbers = read_measure(table, position)
+        if numbers is None:
+            log.note(f"Kept {table.name(position)} as text, because its decimal mark is unclear.")
+        elif not any(re.fullmatch(r"0\d+|\d{16,}", label) for label in column.labels):
+            whole = not others and (numbers % 1 == 0).all() and np.abs(numbers).max() < 2**53
+            return numbers.astype(np.int64) if whole else numbers
+    if set(column.labels) <= {"True", "False"}:
+        return column.values() == "True"
+    text = column.values()
+    text[column.blank] = None
+    return text
 
 
 def _shown(column: Column) -> set[str]:

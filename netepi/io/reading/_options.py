@@ -18,8 +18,10 @@ _FORMAT = ["encoding", "separator", "decimal", "header", "sheet", "member", "mis
 _KEYS = {
     "flow_options": _FORMAT,
     "patch_options": [*_FORMAT, "layer"],
+    "options": [*_FORMAT, "layer"],
     "geometry_options": [*_FORMAT, "layer", "id", "crs", "lon", "lat"],
 }
+_INPUTS = {"flow_options": "flows", "patch_options": "patches", "geometry_options": "geometry"}
 _SEPARATORS = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";"}
 
 
@@ -55,6 +57,11 @@ class Options:
         if "separator" in values:
             values["separator"] = _SEPARATORS.get(values["separator"], values["separator"])
         return cls(argument, **values)
+
+    @property
+    def input(self) -> str:
+        """The argument that these options describe."""
+        return _INPUTS.get(self.argument, "source")
 
     def remedy(self, key: str, value: Any) -> str:
         """The text of the argument that would set one option."""

@@ -4,8 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
 
-from netepi._arrays import Bools, Floats, Ints
+from netepi._arrays import Bools, Floats, Ints, sum_by
 from netepi._display import counted
 from netepi._errors import InputError, listed
 from netepi.io.reading import _totals, _words
@@ -26,32 +27,45 @@ class Pairs:
         origin, destination = (
             pd.Categorical.from_codes(end, ids) for end in (self.origin, self.destination)
         )
-        return pd.DataFrame({"origin": origin, "destination": destination, "count": self.count})
+        return pd.DataFrame(
+            {"origin": origin, "destination": destination, "count": self.count}, copy=False
+        )
 
 
 def merge(
     flows: Flows, origin: Ints, destination: Ints, usable: Bools, choices: FlowChoices, log: Log
 ) -> Pairs:
     """Add up the usable rows of each pair."""
-    size = int(max(origin.max(), destination.max())) + 1
-    rows = np.flatnonzero(usable)
-    key = origin[rows].astype(np.int64) * size + destination[rows]
-    order = np.argsort(key)
-    rows, key = rows[order], key[order]
+    rows, origin, destination = _in_order(origin, destination, usable)
     values = flows.people.values[rows]
-
-    again = np.diff(key) == 0
-    repeated = np.flatnonzero(np.append(again, False) | np.append(False, again))
-    if repeated.size:
+    again = (origin[1:] == origin[:-1]) & (destination[1:] == destination[:-1])
+    if again.any():
+        first = np.append(True, ~again)
+        repeated = np.flatnonzero(np.append(again, False) | ~first)
+        pair = np.cumsum(first[repeated]) - 1
         # Adding in order of size makes the sums independent of the order of the rows.
-        within = repeated[np.lexsort((values[repeated], key[repeated]))]
-        rows[repeated], values[repeated] = rows[within], values[within]
-        added = _to_add(flows, rows[repeated], key[repeated], choices, log)
+        repeated = repeated[np.lexsort((values[repeated], pair))]
+        added = _to_add(flows, rows[repeated], pair, choices, log)
         log.figures["flow_people"] -= float(values[repeated[~added]].sum())
-        values[repeated[~added]] = 0
-    starts = np.flatnonzero(np.append(True, ~again))
-    log.figures.update(merged_rows=len(key) - len(starts), pairs=len(starts))
-    return Pairs(*np.divmod(key[starts], size), np.add.reduceat(values, starts))
+        values[repeated] = np.bincount(pair, weights=values[repeated] * added)[pair]
+        origin, destination, values = origin[first], destination[first], values[first]
+    log.figures.update(merged_rows=int(again.sum()), pairs=len(values))
+    return Pairs(origin, destination, values)
+
+
+def _in_order(origin: Ints, destination: Ints, usable: Bools) -> tuple[Ints, Ints, Ints]:
+    """The usable rows and their ends, by origin and then destination.
+
+    Compressing a sparse matrix is a counting sort, several times faster than ``argsort``.
+    """
+    rows = np.arange(len(usable), dtype=np.int32)
+    if not usable.all():
+        rows, origin, destination = rows[usable], origin[usable], destination[usable]
+    grouped = sparse.coo_array((destination, (origin, rows))).tocsr()
+    ordered = sparse.csr_array((grouped.indices, grouped.data, grouped.indptr))
+    ordered.sort_indices()
+    homes = np.arange(ordered.shape[0], dtype=np.int32)
+    return ordered.data, np.repeat(homes, np.diff(ordered.indptr)), ordered.indices
 
 
 def _to_add(flows: Flows, rows: Ints, key: Ints, choices: FlowChoices, log: Log) -> Bools:
@@ -67,7 +81,7 @@ def _to_add(flows: Flows, rows: Ints, key: Ints, choices: FlowChoices, log: Log)
     if times and choices.period_days is None:
         name, column = table.name(times[0]), table.columns[times[0]]
         raise InputError(
-            f"{table.source} gives the same pairs for each {name} of {listed(sorted(column.labels))}"
+            f"{table.source} repeats its pairs for each {name}: {listed(sorted(column.labels))}"
             f". Choose one with {table.options.remedy('where', {name: max(column.labels)})}, or "
             "give period_days, the days that they cover together, to add them up."
         )
@@ -85,7 +99,9 @@ def as_people(
     pairs: Pairs, ids: list[str], population: Floats, shares: bool | None, log: Log
 ) -> Floats:
     """The counts in people, if they are shares of each origin's population."""
-    sums = np.bincount(pairs.origin, weights=pairs.count, minlength=len(ids))
+    if shares is False or (shares is None and pairs.count.max() > 101):
+        return pairs.count
+    sums = sum_by(pairs.origin, pairs.count, len(ids))
     if shares is None:
         shares = _are_shares(pairs, sums[sums > 0], population[sums > 0])
     if not shares:

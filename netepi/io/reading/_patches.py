@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from netepi._arrays import Bools, Floats, Ints
+from netepi._arrays import Bools, Floats, Ints, sum_by
 from netepi._display import counted
 from netepi._errors import InputError, listed, require_choice, require_number, show
 from netepi.io.reading import _ids, _roles, _totals, _words
@@ -78,7 +78,7 @@ class Places:
 
 def read_places(source: Any, choices: PatchChoices, seen: list[Column], log: Log) -> Places:
     """The rows of a patch table by id. ``seen`` are the columns of the flows that may hold ids."""
-    table = read_table(source, "patches", choices.options, [choices.id, choices.population], log)
+    table = read_table(source, choices.options, [choices.id, choices.population], log)
     table.require_rows()
     log.figures.update(patch_files=table.files, patch_rows=len(table))
     counts = [] if choices.population is None else table.find(choices.population, "population")
@@ -124,6 +124,8 @@ def _rows_of_places(ids: Column, people: People, choices: PatchChoices, log: Log
         header = {label for names in table.names for label in names}
         notes = starts | header | {""}
         rows |= ids.test(lambda label: label not in notes and _form(label) in forms)
+        written = np.any([~table.columns[p].blank for p in people.positions], axis=0)
+        rows |= people.withheld & written & ~ids.test(notes.__contains__)
     if (nameless := numbered & ids.blank).any():
         log.note(
             f"Left out {counted(int(nameless.sum()), 'row')} with people but no id, taken for "
@@ -187,7 +189,7 @@ def _repeats(
     """The rows to add up, in a table that has several for one id."""
     differing = _totals.varying(table, patch, used)
     groups = [p for p in differing if table.words(p) & _words.GROUP]
-    keys = pd.DataFrame({"id": patch, **{p: table.columns[p].codes for p in groups}})
+    keys = pd.DataFrame(np.column_stack([patch, *(table.columns[p].codes for p in groups)]))
     alike = bool((pd.Series(values).groupby(patch).nunique()[repeated] <= 1).all())
     how = choices.repeated_ids
     if how is None and groups and not keys.duplicated().any():
@@ -247,6 +249,6 @@ def _by_prefix(places: Places, prefix: int, log: Log) -> Places:
             f"Added up {len(places.ids):,} ids of the patch table into {len(cut.labels):,} by "
             f"their first {counted(prefix, 'character')}."
         )
-    people = np.bincount(cut.codes, weights=places.people)
+    people = sum_by(cut.codes, places.people, len(cut.labels))
     patch = np.append(cut.codes, -1)[places.patch]
     return replace(places, ids=cut.labels, people=people, patch=patch)

@@ -5,17 +5,14 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from typing import Any, Literal
 
-import pandas as pd
-
 from netepi._errors import InputError, require_choice
-from netepi._files import PathLike
 from netepi.io.reading import _settle, _steps
 from netepi.io.reading._flows import FlowChoices
 from netepi.io.reading._options import Columns, Log, Options
-from netepi.io.reading._patches import PatchChoices, read_places
+from netepi.io.reading._patches import PatchChoices, Places, read_places
+from netepi.io.reading._sources import Source
 from netepi.network import Kind, PatchNetwork, timing
 
-Source = PathLike | pd.DataFrame | Sequence[PathLike | pd.DataFrame]
 Ids = str | int | Sequence[str | int]
 
 
@@ -108,6 +105,7 @@ def read_network(
 
     Examples
     --------
+    >>> import pandas as pd
     >>> flows = pd.DataFrame({"from": [9001, 9003], "to": [9003, 9001], "workers": [300, 20]})
     >>> towns = pd.DataFrame({"code": ["09001", "09003"], "population": [5000, 800]})
     >>> network = read_network(flows, towns, kind="commuting")
@@ -143,12 +141,16 @@ def read_network(
         prefix=prefix,
         exclude=exclude,
         options=Options.of("flow_options", flow_options),
+        with_patches=patches is not None,
     )
     of_shapes = Options.of("geometry_options", geometry_options)
-    _require_fitting(patches, of_patches, of_flows)
+    _require_fitting(of_patches, of_flows)
 
     log = Log()
     rows, places = _steps.read_tables(flows, patches, of_flows, of_patches, log)
+    if rows is None:
+        assert places is not None
+        return _without_flows(places, geometry, of_patches, of_shapes, log)
     if places is None:
         table, pairs = _steps.from_flows_alone(rows, of_flows, keep, log)
     else:
@@ -183,6 +185,7 @@ def read_patches(
 
     Examples
     --------
+    >>> import pandas as pd
     >>> rows = {"town": ["Ely", "Wells", "Total"], "under_65": [16, 8, 24], "over_65": [4, 3, 7]}
     >>> read_patches(pd.DataFrame(rows), population=["under_65", "over_65"]).population.to_dict()
     {'Ely': 20.0, 'Wells': 11.0}
@@ -199,18 +202,21 @@ def read_patches(
     )
     of_shapes = Options.of("geometry_options", geometry_options)
     log = Log()
-    places = _settle.settle_alone(read_places(patches, choices, [], log), keep, log)
-    table = _steps.with_shapes(
-        _settle.patch_frame(places, log), places, geometry, prefix, of_shapes, log
-    )
+    return _without_flows(read_places(patches, choices, [], log), geometry, choices, of_shapes, log)
+
+
+def _without_flows(
+    places: Places, geometry: Source | None, choices: PatchChoices, of_shapes: Options, log: Log
+) -> PatchNetwork:
+    places = _settle.settle_alone(places, choices.keep, log)
+    table = _settle.patch_frame(places, log)
+    table = _steps.with_shapes(table, places, geometry, choices.prefix, of_shapes, log)
     return _steps.accounted(PatchNetwork(table), log)
 
 
-def _require_fitting(
-    patches: Source | None, of_patches: PatchChoices, of_flows: FlowChoices
-) -> None:
+def _require_fitting(of_patches: PatchChoices, of_flows: FlowChoices) -> None:
     """Refuse arguments that would have no effect, or no meaning."""
-    if patches is not None and of_flows.unknown == "keep":
+    if of_flows.with_patches and of_flows.unknown == "keep":
         raise InputError(
             "unknown='keep' is for flows without a patch table. Add the missing patches to the "
             "table, or give unknown='drop'."
@@ -218,7 +224,7 @@ def _require_fitting(
     needing = {name: getattr(of_patches, name) for name in ("id", "population", "population_scale")}
     needing.update(repeated_ids=of_patches.repeated_ids, shares=of_flows.shares or None)
     for name, value in needing.items():
-        if patches is None and value is not None:
+        if not of_flows.with_patches and value is not None:
             raise InputError(
                 f"{name} needs a patch table. Give one as patches; it may be the same file as "
                 "flows or geometry."

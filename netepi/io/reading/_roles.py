@@ -12,6 +12,8 @@ from netepi.io.reading._options import Columns
 from netepi.io.reading._sources import ROW_LABELS
 from netepi.io.reading._table import Table, name_key
 
+_ENDS = ("origin", "destination")
+
 
 def _ask(table: Table, role: str, example: str, candidates: Sequence[int] = ()) -> InputError:
     could = f"it could be {table.menu(candidates)}" if len(candidates) > 1 else None
@@ -65,7 +67,9 @@ def count_column(table: Table, taken: Sequence[int]) -> int:
     others = [p for p in range(len(table.columns)) if p not in taken]
     numeric = _numeric(table, taken)
     plausible = _plausible(table, numeric)
-    named = [p for p in plausible if table.words(p) & (_words.COUNT | _words.TOTAL)]
+    named = [
+        p for p in plausible if table.words(p) & _words.COUNT or _words.is_total(table.name(p))
+    ]
     if not table.headed and len(plausible) > 1:
         plausible = [p for p in plausible if table.columns[p].numeric.sum() > 1]
     if any(_own_words(table, p) & _words.PART for p in numeric):
@@ -127,7 +131,7 @@ def _alike(candidates: list[Column], seen: list[Column]) -> bool:
 
 def end_hints(table: Table, stated: list[Columns | None], kind: str) -> list[list[int]]:
     """The columns of a flow table that may hold ids, before the patches are known."""
-    arguments = zip(stated, ("origin", "destination"), strict=True)
+    arguments = zip(stated, _ENDS, strict=True)
     if given := [table.find(spec, name) for spec, name in arguments if spec is not None]:
         return given
     everything = list(range(len(table.columns)))
@@ -155,28 +159,16 @@ def end_columns(
     table: Table, stated: list[Columns | None], kind: str, known: Known | None, prefix: int | None
 ) -> tuple[list[int], list[int]]:
     """The columns of the origin and of the destination."""
-    names = ("origin", "destination")
-    ends = [[] if s is None else table.find(s, n) for s, n in zip(stated, names, strict=True)]
+    ends = [[] if s is None else table.find(s, n) for s, n in zip(stated, _ENDS, strict=True)]
+    _refuse_flow_as_header(table, [end[0] for end in ends] if all(ends) else [0, 1], known)
+    if len(table.columns) == 3 and not any(ends):  # the plain table is spared the search
+        ends = [_exactly(table, range(3), frozenset([name]))[:1] for name in _ENDS]
     if not all(ends):
-        free = [p for p in range(len(table.columns)) if p not in ends[0] + ends[1]]
-        holding = [] if known is None else _holding_ids(table, free, known, prefix)
-        for side in (0, 1):
-            named = [p for p in free if _end(table, p, kind) == side]
-            exact = _exactly(table, free, frozenset([names[side]]))
-            exact = [p for p in exact if p in holding or not set(named) & set(holding)]
-            found = exact or [p for p in named if p in holding] or named
-            ends[side] = ends[side] or (found if len(found) == 1 else [])
-        rest = [p for p in holding if p not in ends[0] + ends[1] and _end(table, p, kind) is None]
-        rest = [p for p in rest if not table.words(p) & _words.COUNT]
-        if any(ends) and len(rest) == 1:
-            ends = [end or rest for end in ends]
-        elif not table.headed and not any(ends) and len(free) > 2 and _edge_list(holding, free):
-            ends = [[0], [1]]
-        if not all(ends):
-            _refuse_matrix(table, known)
-            absent = [name for name, end in zip(names, ends, strict=True) if not end]
-            example = " and ".join(f"{name}=" for name in absent)
-            raise _ask(table, "the " + " and which the ".join(absent), example)
+        ends = _inferred(table, ends, kind, known, prefix)
+    if absent := [name for name, end in zip(_ENDS, ends, strict=True) if not end]:
+        _refuse_matrix(table, known)
+        example = " and ".join(f"{name}=" for name in absent)
+        raise _ask(table, "the " + " and which the ".join(absent), example)
     if ends[0] == ends[1]:
         raise InputError(
             f"origin and destination are both {table.menu(ends[0])}; they must differ."
@@ -184,9 +176,35 @@ def end_columns(
     return ends[0], ends[1]
 
 
-def _edge_list(holding: list[int], free: list[int]) -> bool:
-    """Whether a table without a header starts, as edge lists do, with the two ends."""
-    return holding[:2] == [0, 1] or (len(free) == 3 and 2 not in holding)
+def _inferred(
+    table: Table, ends: list[list[int]], kind: str, known: Known | None, prefix: int | None
+) -> list[list[int]]:
+    """The ends that the columns' names and values leave no doubt about."""
+    free = [p for p in range(len(table.columns)) if p not in ends[0] + ends[1]]
+    holding = [] if known is None else _holding_ids(table, free, known, prefix)
+    if not table.headed and not any(ends):
+        # An edge list starts with its two ends; a matrix with an empty corner.
+        listing = holding[:2] == [0, 1] or (len(free) == 3 and 2 not in holding)
+        return [[0], [1]] if listing and len(free) > 2 and table.columns[0][0] else ends
+    for side, name in enumerate(_ENDS):
+        named = [p for p in free if _end(table, p, kind) == side]
+        named = [p for p in named if p in holding] or named
+        found = _exactly(table, named, frozenset([name])) or named
+        ends[side] = ends[side] or (found if len(found) == 1 else [])
+    rest = [p for p in holding if p not in ends[0] + ends[1] and _end(table, p, kind) is None]
+    rest = [p for p in rest if not table.words(p) & _words.COUNT]
+    return [end or rest for end in ends] if any(ends) and len(rest) == 1 else ends
+
+
+def _refuse_flow_as_header(table: Table, ends: list[int], known: Known | None) -> None:
+    if known is None or table.separator is None or len(table.columns) < 3:
+        return
+    is_id = known.find([names[0] if names else "" for names in table.names]) >= 0
+    if is_id[ends].all() and is_id.sum() == 2:
+        raise InputError(
+            f"The header of {table.source} ({table.menu()}) looks like a flow whose count is not "
+            f"a number. Correct the count, or set {table.options.remedy('header', False)}."
+        )
 
 
 def _holding_ids(table: Table, free: list[int], known: Known, prefix: int | None) -> list[int]:

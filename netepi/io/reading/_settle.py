@@ -1,6 +1,5 @@
 """The last word on which places are patches, given the flows, and the table that they make."""
 
-import re
 from typing import Any
 
 import numpy as np
@@ -9,12 +8,11 @@ import pandas as pd
 from netepi._arrays import Bools, Floats, Ints
 from netepi._display import counted
 from netepi._errors import InputError, listed
-from netepi.io.reading import _ids, _totals, _words
-from netepi.io.reading._numbers import read_measure
+from netepi.io.reading import _ids, _totals
+from netepi.io.reading._numbers import typed_values
 from netepi.io.reading._options import Log
 from netepi.io.reading._patches import Places
 from netepi.io.reading._sources import ROW_LABELS
-from netepi.io.reading._table import Table
 
 
 def settle_alone(places: Places, keep: Any, log: Log) -> Places:
@@ -36,8 +34,9 @@ def settle(
     """The patches, given each flow's two positions among the places (negative for none)."""
     between = (ends[0] >= 0) & (ends[1] >= 0)
     linked = np.zeros(len(places.ids), bool)
+    named = between | ~np.isnan(counts)
     for end in ends:
-        linked[end[(end >= 0) & (between | ~np.isnan(counts))]] = True
+        linked[end if between.all() else end[(end >= 0) & named]] = True
     absent = np.isnan(places.people)
     if (needed := np.flatnonzero(absent & linked)).size:
         label = places.ids[needed[0]]
@@ -97,7 +96,7 @@ def _unlinked(places: Places, alone: Bools, unlinked: str | None, log: Log) -> P
     ):
         largest = [places.ids[i] for i in np.argsort(-places.people * alone)[: len(names)]]
         raise InputError(
-            f"No flow names {listed(largest)} in {places.table.source} ({share}), and some of these "
+            f"No flow names {listed(largest)} in {places.table.source} ({share}), and some "
             "are larger than any patch that has flows: they may be totals of regions. Give "
             "unlinked='drop' to leave them out, or unlinked='keep' if they are patches."
         )
@@ -118,29 +117,10 @@ def patch_frame(places: Places, log: Log) -> pd.DataFrame:
     table = table.take(np.unique(patch, return_index=True)[1])
     columns: dict[str, Any] = {"population": places.people}
     for position, names in enumerate(table.names):
-        name = names[0] if names else f"column_{position}"
-        nothing = not names and table.columns[position].blank.all()
-        if position in differing or position in places.used or name == ROW_LABELS or nothing:
-            continue
-        if name in columns or name in ("id", "geometry"):
-            name = f"{name}_{position}"
-        columns[name] = _values(table, position, log)
+        nothing = names == (ROW_LABELS,) or (not names and table.columns[position].blank.all())
+        if position not in (*differing, *places.used) and not nothing:
+            name = table.heading(position, [*columns, "id", "geometry"])
+            columns[name] = typed_values(table, position, log)
     if (places.people % 1 != 0).any():
         log.note("Some populations are not whole numbers: check that they are not in thousands.")
     return pd.DataFrame(columns, index=pd.Index(places.ids, name="id"))
-
-
-def _values(table: Table, position: int, log: Log) -> Any:
-    """A column as numbers if it holds nothing else, and as text if it holds codes or words."""
-    column = table.columns[position]
-    others = [column.labels[code] for code in np.flatnonzero(~column.numeric)]
-    if column.numeric.any() and all(map(_words.is_marker, others)):
-        numbers = read_measure(table, position)
-        if numbers is None:
-            log.note(f"Kept {table.name(position)} as text, because its decimal mark is unclear.")
-        elif not any(re.fullmatch(r"0\d+|\d{16,}", label) for label in column.labels):
-            whole = not others and (numbers % 1 == 0).all() and np.abs(numbers).max() < 2**53
-            return numbers.astype(np.int64) if whole else numbers
-    if set(column.labels) <= {"True", "False"}:
-        return column.values() == "True"
-    return np.where(column.blank, None, column.values())

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -12,6 +12,7 @@ from netepi._display import counted
 from netepi._errors import InputError, listed, show
 from netepi.io.reading import _ids, _words
 from netepi.io.reading._bytes import expand, open_file
+from netepi.io.reading._column import Column
 from netepi.io.reading._ids import Known
 from netepi.io.reading._numbers import read_measure
 from netepi.io.reading._options import Log, Options
@@ -19,18 +20,21 @@ from netepi.io.reading._patches import Places
 from netepi.io.reading._sources import ROW_LABELS, from_frame, headed, read_layers
 from netepi.io.reading._table import Table, name_key, selected
 
+_ROW_COUNTERS = {"fid", "objectid", "ogcfid", ROW_LABELS}
 
-def from_source(source: Any, ids: list[str], prefix: int | None, options: Options, log: Log) -> Any:
-    """Each patch's shape, from boundary files or a table of coordinates."""
-    known = Known(ids)
+
+def from_source(
+    source: Any, frame: pd.DataFrame, prefix: int | None, options: Options, log: Log
+) -> Any:
+    """The shape of each patch of ``frame``, from boundary files or a table of coordinates."""
     shapes, patches, files = [], [], []
     for item in expand(source, "geometry"):
         if isinstance(item, pd.DataFrame):
             layers = {"": from_frame(item, "the geometry data frame", options)}
         else:
             layers = read_layers(open_file(item, options), options, [], log)
-        tables = {name: selected(headed(grid, [], log), log) for name, grid in layers.items()}
-        table, patch = _best_join(tables, known, prefix, options, log)
+        tables = [selected(headed(grid, [], log), log) for grid in layers.values()]
+        table, patch = _join(dict(zip(layers, tables, strict=True)), frame, prefix, log)
         own = _shapes_of(table, patch, options, log)
         if own is None:
             raise InputError(
@@ -38,14 +42,15 @@ def from_source(source: Any, ids: list[str], prefix: int | None, options: Option
                 f"{table.menu()}. Name the coordinates with geometry_options={{'lon': ..., "
                 "'lat': ...}, or give a boundary file."
             )
-        shapes.append(pd.Series(own.to_crs(shapes[0].array.crs) if shapes else own))
+        shapes.append(own)
         patches.append(patch)
         files.append(table.source)
     log.figures["geometry_files"] = files
     patch = np.concatenate(patches)
     if unused := int((patch < 0).sum()):
         log.note(f"Left out {counted(unused, 'shape')} with an id that is no patch.")
-    return _by_patch(pd.concat(shapes).array, patch, ids, log)
+    together = pd.concat([pd.Series(own.to_crs(shapes[0].crs)) for own in shapes]).array
+    return _by_patch(together, patch, list(frame.index), log)
 
 
 def from_patches(places: Places, options: Options, log: Log) -> Any:
@@ -54,46 +59,74 @@ def from_patches(places: Places, options: Options, log: Log) -> Any:
     return None if shapes is None else _by_patch(shapes, places.patch, places.ids, log)
 
 
-def _best_join(
-    tables: dict[str, Table], known: Known, prefix: int | None, options: Options, log: Log
-) -> tuple[Table, Ints]:
-    """The layer and column that match the most patches, and the patch of each of its rows."""
+class _Join(NamedTuple):
+    """A way to join shapes to patches. ``score`` starts with the number of patches matched."""
+
+    score: tuple[int, bool, int]
+    layer: str
+    positions: list[int]
+    ids: Column
+    patch: Ints
+
+
+def _joins(tables: dict[str, Table], known: Known, prefix: int | None) -> list[_Join]:
+    """The joins through every column of every layer, the best first."""
     joins = []
     for layer, table in tables.items():
-        choices = [[position] for position in range(len(table.columns))]
-        for positions in (
-            choices if options.id is None else [table.find(options.id, "The shapes' id")]
-        ):
-            column = _ids.build([table.columns[p] for p in positions], prefix, known)
-            found = known.find(column.labels)
-            names = [name_key(name) for p in positions for name in table.names[p]]
-            counter = bool({"fid", "objectid", "ogcfid", ROW_LABELS} & set(names))
-            exact = len(set(column.labels) & set(known.ids))
-            score = len(np.unique(found[found >= 0])), not counter, exact
-            joins.append((score, layer, positions, column, found[column.codes]))
-    best, layer, positions, column, patch = max(joins, key=lambda join: join[0])
-    table = tables[layer]
-    enough = 1 if options.id is not None else max(min(len(known.ids), len(table)) / 2, 1)
-    if best[0] < enough:
+        stated = table.options.id
+        every = [[position] for position in range(len(table.columns))]
+        for positions in every if stated is None else [table.find(stated, "The shapes' id")]:
+            ids = _ids.build([table.columns[p] for p in positions], prefix, known)
+            found = known.find(ids.labels)
+            counts_rows = any(name_key(table.name(p)) in _ROW_COUNTERS for p in positions)
+            exact = len(set(ids.labels) & set(known.ids))
+            score = len(np.unique(found[found >= 0])), not counts_rows, exact
+            joins.append(_Join(score, layer, positions, ids, found[ids.codes]))
+    return sorted(joins, key=lambda join: join.score, reverse=True)
+
+
+def _join(
+    tables: dict[str, Table], frame: pd.DataFrame, prefix: int | None, log: Log
+) -> tuple[Table, Ints]:
+    """The layer that matches the patches best, and the patch of each of its rows."""
+    known = Known(list(frame.index))
+    joins = _joins(tables, known, prefix)
+    table = tables[joins[0].layer]
+    half = max(min(len(frame), len(table)) / 2, 1)
+    # Failing the ids, the shapes may carry the patch table's names or abbreviations.
+    for name, values in frame.items():
+        if joins[0].score[0] < half and values.is_unique and values.dtype.kind == "O":
+            other = Known(values.fillna("").tolist())
+            if (tried := _joins(tables, other, None))[0].score[0] >= half:
+                known, joins, table = other, tried, tables[tried[0].layer]
+                log.note(f"No column of the shapes has the ids, so they were joined by {name}.")
+    best = joins[0]
+    if best.score[0] < (half if table.options.id is None else 1):
         raise InputError(
             f"No column of {table.source} holds the patch ids, which look like "
-            f"{listed(known.ids[:3])}; the nearest, {table.name(positions[0])}, matches "
-            f"{best[0]:,} of {len(known.ids):,}. Its columns are {table.menu()}. Give the right "
-            f"file, or name the column or columns with {options.remedy('id', ...)}."
+            f"{listed(known.ids[:3])}; at best {best.score[0]:,} of {len(frame):,} match. Its "
+            f"columns are {table.menu()}. Give the right file, or name the column or columns with "
+            f"{table.options.remedy('id', ...)}."
         )
-    for score, other_layer, other, _, other_patch in joins:
-        if score == best and other_layer != layer:
+    _refuse_ties(joins, table)
+    log.used("geometry_id", " + ".join(map(table.name, best.positions)))
+    return table, known.match(best.ids.labels, table.source, log)[best.ids.codes]
+
+
+def _refuse_ties(joins: list[_Join], table: Table) -> None:
+    best, *others = (join for join in joins if join.score == joins[0].score)
+    for other in others:
+        if other.layer != best.layer:
             raise InputError(
-                f"The layers {layer!r} and {other_layer!r} match the patches equally well. Choose "
-                f"one, as in {options.remedy('layer', layer)}."
+                f"The layers {best.layer!r} and {other.layer!r} match the patches equally well. "
+                f"Choose one, as in {table.options.remedy('layer', best.layer)}."
             )
-        if score == best and not np.array_equal(patch, other_patch):
+        if not np.array_equal(best.patch, other.patch):
             raise InputError(
-                f"The columns {table.menu([*positions, *other])} of {table.source} both match the "
-                f"patch ids, in different ways. Choose one with {options.remedy('id', ...)}."
+                f"The columns {table.menu(best.positions + other.positions)} of {table.source} "
+                "both match the patch ids, in different ways. Choose one with "
+                f"{table.options.remedy('id', ...)}."
             )
-    log.used("geometry_id", " + ".join(map(table.name, positions)))
-    return table, known.match(column.labels, table.source, log)[column.codes]
 
 
 def _shapes_of(table: Table, patch: Ints, options: Options, log: Log) -> Any:
@@ -109,7 +142,7 @@ def _shapes_of(table: Table, patch: Ints, options: Options, log: Log) -> Any:
     if shapes.crs is None:
         raise InputError(
             f"{table.source} has no coordinate reference system (a shapefile keeps it in a .prj "
-            f"file). Name it, as in {options.remedy('crs', 'EPSG:4326')} for longitude and latitude."
+            f"file). Name it, as in {options.remedy('crs', 'EPSG:4326')} for degrees."
         )
     west, south, east, north = np.nan_to_num(shapes.bounds.T)
     outside = (np.maximum(-south, north) > 90.01) | (np.maximum(-west, east) > 360.01)
@@ -117,7 +150,8 @@ def _shapes_of(table: Table, patch: Ints, options: Options, log: Log) -> Any:
         row = outside.argmax()
         raise InputError(
             f"{table.at(row)}: ({east[row]:g}, {north[row]:g}) is no longitude and latitude. Check "
-            f"that the two are not swapped, or name the projection with {options.remedy('crs', ...)}."
+            "that the two are not swapped, or name the projection with "
+            f"{options.remedy('crs', ...)}."
         )
     return shapes
 
@@ -141,7 +175,11 @@ def _points(table: Table, wanted: np.ndarray, options: Options, log: Log) -> Any
         if (stated := getattr(options, role)) is not None:
             positions += table.find(stated, f"geometry_options[{role!r}]")[:1]
         else:
-            found = [p for p in range(len(table.columns)) if table.words(p) & vocabulary]
+            every = range(len(table.columns))
+            found = [p for p in every if table.words(p) & vocabulary]
+            found = found or [
+                p for p in every if role == "lon" and name_key(table.name(p)) == "long"
+            ]
             positions += found if len(found) == 1 else []
     if len(positions) < 2:
         if options.lon is not None or options.lat is not None:
@@ -149,7 +187,7 @@ def _points(table: Table, wanted: np.ndarray, options: Options, log: Log) -> Any
         return None
     import geopandas
 
-    coordinates = []
+    coordinates: list[Any] = []
     for role, position in zip(("lon", "lat"), positions, strict=True):
         column = table.columns[position]
         numbers = read_measure(table, position, degrees=options.crs is None)

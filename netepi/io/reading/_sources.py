@@ -3,12 +3,14 @@
 import io
 import re
 import zipfile
+from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Any, TypeAlias
 
 import pandas as pd
 
 from netepi._errors import InputError, listed, show, suggest
+from netepi._files import PathLike
 from netepi.io.reading import _boundaries
 from netepi.io.reading._bytes import MOST_CELLS, File, damaged, expand, open_file
 from netepi.io.reading._column import Column, cell_text, tidy
@@ -17,16 +19,16 @@ from netepi.io.reading._options import Log, Options, as_list, is_integer
 from netepi.io.reading._table import Table, concatenate, name_key, selected
 from netepi.io.reading._text import read_text
 
+Source: TypeAlias = PathLike | pd.DataFrame | Sequence[PathLike | pd.DataFrame]
+
 ROW_LABELS = "(index)"
 """The name given to a data frame's index if it has none."""
 
 
-def read_table(source: Any, argument: str, options: Options, asked: list[Any], log: Log) -> Table:
+def read_table(source: Any, options: Options, asked: list[Any], log: Log) -> Table:
     """The rows of data in an input. ``asked`` holds the user's arguments that name columns."""
     names = [name for spec in asked for name in as_list(spec) if isinstance(name, str)]
-    tables = [
-        headed(grid, names, log) for grid in read_grids(source, argument, options, names, log)
-    ]
+    tables = [headed(grid, names, log) for grid in read_grids(source, options, names, log)]
     for table in tables:
         if not len(table) and len(tables) > 1:
             log.note(f"{table.source} has no rows of data.")
@@ -35,26 +37,27 @@ def read_table(source: Any, argument: str, options: Options, asked: list[Any], l
 
 def headed(grid: Table, names: list[str], log: Log) -> Table:
     """A file's rows of data. Data frames and Parquet files come with their names."""
+    if grid.names == [(str(position),) for position in range(len(grid.columns))]:
+        grid = replace(grid, names=[()] * len(grid.columns))  # as read with header=None
     if grid.headed or not len(grid):
         return grid if grid.shapes is not None else without_blanks(grid)
     return with_header(grid, names, log)
 
 
-def read_grids(
-    source: Any, argument: str, options: Options, names: list[str], log: Log
-) -> list[Table]:
+def read_grids(source: Any, options: Options, names: list[str], log: Log) -> list[Table]:
     """Every row of each file or data frame of an input."""
     grids = []
     seen: dict[tuple[int, int], str] = {}
-    for item in expand(source, argument):
+    items = expand(source, options.input)
+    for item in items:
         if isinstance(item, pd.DataFrame):
-            grids.append(from_frame(item, f"the {argument} data frame", options))
+            grids.append(from_frame(item, f"the {options.input} data frame", options))
             continue
         file = open_file(item, options)
-        if (content := (len(file.data), hash(file.data))) in seen:
+        if (content := (len(file.data), hash(file.data) if len(items) > 1 else 0)) in seen:
             raise InputError(
                 f"{seen[content]} and {file.name} have the same contents, which would be counted "
-                f"twice. Remove one from {argument}."
+                f"twice. Remove one from {options.input}."
             )
         seen[content] = file.name
         layers = read_layers(file, options, names, log)

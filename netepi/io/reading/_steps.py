@@ -28,14 +28,19 @@ def read_tables(
     of_flows: FlowChoices,
     of_patches: PatchChoices,
     log: Log,
-) -> tuple[Flows, Places | None]:
+) -> tuple[Flows | None, Places | None]:
     """The flows and the places. Each table's values help to find the other's columns."""
     ends = [of_flows.origin, of_flows.destination]
     if of_flows.matrix_rows:
-        tables = read_grids(flows, "flows", of_flows.options, [], log)
+        tables = read_grids(flows, of_flows.options, [], log)
         seen = _matrix.label_hints(tables)
     else:
-        tables = [read_table(flows, "flows", of_flows.options, [*ends, of_flows.count], log)]
+        tables = [read_table(flows, of_flows.options, [*ends, of_flows.count], log)]
+        if not len(tables[0]) and patches is not None:
+            # A file with nothing below its header is a failed export, unless nobody can travel.
+            alone = read_places(patches, of_patches, [], log)
+            if isinstance(flows, pd.DataFrame) or len(alone.ids) == 1:
+                return None, alone
         tables[0].require_rows()
         hints = _roles.end_hints(tables[0], ends, of_flows.kind)
         seen = [_ids.build([tables[0].columns[p] for p in hint], None) for hint in hints]
@@ -76,9 +81,7 @@ def joined(
 
 def _with_zeros(places: Places, rows: Flows, log: Log) -> Places:
     """The places, spelt as the flows spell them if only those have kept their leading zeros."""
-    labels = [*rows.origin.labels, *rows.destination.labels]
-    found = Known(places.ids).find(labels)
-    ids = _ids.restore_zeros(places.ids, [labels[i] for i in np.flatnonzero(found >= 0)])
+    ids = _ids.restore_zeros(places.ids, rows.origin.labels + rows.destination.labels)
     if changed := [(old, new) for old, new in zip(places.ids, ids, strict=True) if old != new]:
         log.note(
             f"Matched {len(changed):,} of the patch table's ids to the flows by restoring their "
@@ -120,7 +123,7 @@ def with_shapes(
     """The patch table with shapes, if any input has them."""
     shapes = None
     if geometry is not None:
-        shapes = _shapes.from_source(geometry, list(table.index), prefix, options, log)
+        shapes = _shapes.from_source(geometry, table, prefix, options, log)
     elif places is not None:
         shapes = _shapes.from_patches(places, options, log)
     if shapes is None:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Sequence
+from collections.abc import Container, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -44,9 +44,9 @@ class Table:
             columns,
             [()] * len(columns),
             [name],
-            np.zeros(length, np.int32),
+            np.broadcast_to(np.int32(0), length),
             np.arange(1, length + 1, dtype=np.int32),
-            np.full(length, len(columns), np.int32),
+            np.broadcast_to(np.int32(len(columns)), length),
             options,
         )
 
@@ -96,6 +96,11 @@ class Table:
             return f"column {position}"
         repeated = sum(other[:1] == names[:1] for other in self.names) > 1
         return f"{names[0]} (column {position})" if repeated else names[0]
+
+    def heading(self, position: int, taken: Container[str]) -> str:
+        """A column's name in a data frame, in which other names are taken."""
+        name = self.names[position][0] if self.names[position] else f"column_{position}"
+        return f"{name}_{position}" if name in taken else name
 
     def menu(self, positions: Sequence[int] | None = None) -> str:
         """Columns by position and name, or by their first cell, for messages."""

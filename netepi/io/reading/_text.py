@@ -106,13 +106,14 @@ def _parse(data: bytes, separator: str, name: str, options: Options) -> Table:
         ragged[row.number - 1] = next(iter(_split(row.text, separator)), [row.text])
         return "skip"
 
+    quoted = b'"' in data
     names = [str(position) for position in range(width)]
     regular = pyarrow.csv.read_csv(
         pa.BufferReader(data),
-        pyarrow.csv.ReadOptions(column_names=names, use_threads=False, block_size=2**24),
+        pyarrow.csv.ReadOptions(column_names=names, use_threads=False, block_size=2**21),
         pyarrow.csv.ParseOptions(
             delimiter=separator,
-            newlines_in_values=b'"' in data,
+            newlines_in_values=quoted,
             ignore_empty_lines=False,
             invalid_row_handler=set_aside,
         ),
@@ -121,36 +122,43 @@ def _parse(data: bytes, separator: str, name: str, options: Options) -> Table:
     length = regular.num_rows + len(ragged)
     odd = np.zeros(length, bool)
     odd[list(ragged)] = True
-    order = np.where(odd, regular.num_rows + np.cumsum(odd), np.cumsum(~odd)) - 1
+    order = np.where(odd, len(regular) + np.cumsum(odd), np.cumsum(~odd)) - 1 if ragged else None
 
     columns = []
     for position in range(min(max([width, *map(len, ragged.values())]), 2 * width + 50)):
         cells = regular[position].chunks if position < width else [pa.repeat("", len(regular))]
         extra = [row[position] if position < len(row) else "" for row in ragged.values()]
         whole = pa.chunked_array([*cells, pa.array(extra, pa.string())])
-        if b'"' in data:
+        if quoted:
             _refuse_open_quote(whole, order, separator, width, name)
         column = Column.of_text(whole)
-        columns.append(column.take(order) if ragged else column)
+        columns.append(column if order is None else column.take(order))
     table = Table.of(columns, name, length, options)
-    table.widths[:] = width
-    table.widths[odd] = [len(row) for row in ragged.values()]
+    if ragged:
+        table = replace(table, widths=np.full(length, width, np.int32))
+        table.widths[odd] = [len(row) for row in ragged.values()]
     return replace(table, separator=separator)
 
 
 def _refuse_open_quote(
-    cells: pa.ChunkedArray, order: np.ndarray, separator: str, width: int, name: str
+    cells: pa.ChunkedArray, order: np.ndarray | None, separator: str, width: int, name: str
 ) -> None:
     """A quote that is not closed swallows the rows below it into one cell."""
     mark = re.escape(separator)
     whole_row = rf"[\r\n]([^\r\n{mark}]*{mark}){{{min(max(width - 1, 1), 100)}}} ?[^\r\n{mark}]*"
     pattern = r"[\r\n][^\r\n]*\d[^\r\n]*[\r\n]" if separator == " " else whole_row
+    if not any(
+        b"\n" in (text := chunk.buffers()[2].to_pybytes()) or b"\r" in text
+        for chunk in cells.chunks
+    ):
+        return
     swallowed = pc.and_(
         pc.match_substring_regex(cells, pattern),
         pc.match_substring_regex(cells, rf"(?m)({mark} ?[\d.]+|^[\d.]+{mark}.*)\r?$"),
     )
     if (first := pc.index(swallowed, True).as_py()) >= 0:
+        row = first if order is None else (order == first).argmax()
         raise InputError(
-            f"{name}, row {np.flatnonzero(order == first)[0] + 1}: a quotation mark opens and is "
+            f"{name}, row {row + 1}: a quotation mark opens and is "
             f"not closed, at {cells[first].as_py()[:30]!r}. Close or remove it."
         )

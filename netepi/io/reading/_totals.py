@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 
 import numpy as np
-import pandas as pd
 
 from netepi._arrays import Bools, Floats, Ints
 from netepi._display import counted
@@ -25,30 +24,30 @@ def parent_codes(ids: Sequence[str], people: Floats) -> Bools:
     A parent has the population of the codes that extend it. That must hold for most parents of
     its length, so that a coincidence among ids such as 1, 10 and 11 does not count.
     """
-    text = pd.Series(ids, dtype=object)
-    lengths = text.str.len()
+    text = np.array(ids, dtype="U24")
+    lengths = np.strings.str_len(text)
+    if np.ptp(lengths) == 1 and np.strings.isdecimal(text).all():
+        text = np.strings.zfill(text, lengths.max())  # the shorter have lost a leading zero
+    order = np.argsort(text)
+    text, people = text[order], people[order]
+    lengths = np.strings.str_len(text)
     parents = np.zeros(len(ids), bool)
-    if text.str.isdecimal().all() and lengths.nunique() == 2 and not text.str.startswith("0").any():
-        text = text.str.zfill(lengths.max()) if np.ptp(lengths) == 1 else text
-    for stems in (text, text.str.rstrip("0")):
-        size = stems.str.len().to_numpy()
-        for length in np.unique(size)[::-1][1:] if np.ptp(size) < 20 else []:
-            own = (size <= length) & (people > 0) & ~parents
-            own &= (size == length) | ((stems is not text) & (text.str.len() > length).to_numpy())
-            if not own.any() or length == 0:
-                continue
-            below = (size > length) & ~parents
-            heads = text.str[:length]
-            groups = pd.Series(people[below]).groupby(heads[below].to_numpy())
-            total = heads.map(groups.sum()).to_numpy(float)
-            parts = heads.map(groups.size()).to_numpy(float)
-            equal = own & _equal(people, total, parts)
-            if (equal & (parts > 1)).any() and equal.sum() > 0.75 * (own & (parts > 0)).sum():
-                parents |= equal
-    return parents
+    for size in (lengths, np.strings.str_len(np.strings.rstrip(text, "0"))):
+        for length in range(lengths.max() - 1, max(size.min(), 1) - 1, -1):
+            own = np.flatnonzero((size <= length) & (lengths >= length) & (people > 0) & ~parents)
+            heads = text[own].astype(f"U{length}")
+            first = np.searchsorted(text, heads)
+            last = np.searchsorted(text, np.strings.add(heads, "\uffff"))
+            below = np.append(False, (size > length) & ~parents)
+            sums, counts = np.cumsum(np.append(0, people) * below), np.cumsum(below)
+            parts = counts[last] - counts[first]
+            equal = _equal(people[own], sums[last] - sums[first], parts) & (parts > 0)
+            if (equal & (parts > 1)).any() and equal.sum() > 0.75 * (parts > 0).sum():
+                parents[own[equal]] = True
+    return parents[np.argsort(order)]
 
 
-def _equal(total: Floats | float, added: Floats | float, parts: Floats | int) -> Bools:
+def _equal(total: Floats | float, added: Floats | float, parts: Ints | int) -> Bools:
     """Whether a total is the sum of its parts, up to their rounding."""
     return np.asarray(np.abs(total - added) <= np.minimum(parts * 50, 2e-4 * np.abs(total)))
 
@@ -110,9 +109,10 @@ def _refuse_unlabelled_total(table: Table, position: int, group: Ints, values: F
     own = np.bincount(group, weights=values * (column.codes == top))
     rest = np.bincount(group, weights=values) - own
     if (sums > 0).sum() > 2 and (own > 0).sum() > 1 and np.allclose(own, rest, rtol=2e-3):
+        others = sorted(set(column.labels) - {column.labels[top]})
         raise InputError(
             f"In {table.source}, the rows with {column.labels[top]!r} under {table.name(position)} "
-            f"equal the sum of those with {listed(sorted(set(column.labels) - {column.labels[top]}))}"
-            ", so adding all would count people twice. Choose rows with "
+            f"equal the sum of those with {listed(others)}, so adding all would count people "
+            "twice. Choose rows with "
             f"{table.options.remedy('where', {table.name(position): column.labels[top]})}."
         )

@@ -35,7 +35,7 @@ POPULATION = _set(
 )
 ID = _set("id code fips geoid ags nuts iso patch subpop node zone key codigo codice codgeo kod")
 PLACE = _set("name county state region district city place municipality country geography")
-LONGITUDE = _set("lon lng long longitude intptlon intptlong longitud")
+LONGITUDE = _set("lon lng longitude intptlon intptlong longitud")
 LATITUDE = _set("lat latitude intptlat latitud")
 TIME = _set(
     "year yr date day week month quarter period time jahr datum stichtag annee ano anno jaar fecha"
@@ -61,6 +61,7 @@ _MARKERS = DASHES | _set(
     ". .. ... … : / * ** *** -- x c d s z (x) (d) (s) (c) [x] [c] [z] na n/a n.a. #n/a nan null "
     "none <na> suppressed"
 )
+_SPELT = re.compile(r"[A-Za-z]{3}|[^ -~]").search
 _BELOW = re.compile(r"(<=?|≤) ?\d+")
 _EVERYTHING = re.compile(
     r"all( (ages|areas|persons|people|sexes|regions|origins|destinations|modes|categories.*))?"
@@ -68,6 +69,7 @@ _EVERYTHING = re.compile(
 )
 _REMAINDER = re.compile(
     r"\d+(xx+|\*+)|others?|remainder|unknown|elsewhere|abroad|ubrige( .*)?|sonstige( .*)?|autres"
+    r"|rest of (the )?(world|country|state|region)"
     r"|otros|overige?|other (areas|regions|counties|districts|places|states)"
 )
 _MULTIPLE = re.compile(
@@ -99,7 +101,7 @@ def is_marker(text: str) -> bool:
 
 def is_total(label: str) -> bool:
     """Whether a label, such as ``Total``, ``All ages`` or ``Bayern insgesamt``, names a total."""
-    if label.isdigit():
+    if label.isdigit() or not _SPELT(label):
         return False
     # ALL and SUM in capitals are also the codes of places.
     if len(label) == 3 and label.isupper():
