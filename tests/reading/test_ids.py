@@ -182,3 +182,9 @@ def test_without_a_patch_table_the_flows_give_the_people():
         read_network(flows({("a", "b"): 5, ("b", "a"): 6}), kind="commuting")
     with pytest.raises(InputError, match="population needs a patch table"):
         read_network(table, kind="commuting", population="pop")
+
+
+def test_without_a_patch_table_a_coded_total_is_no_origin():
+    table = flows({("a", "a"): 90, ("a", "b"): 10, ("b", "b"): 40, ("96", "b"): 10})
+    with pytest.raises(InputError, match="no patch: '96'"):
+        read_network(table, kind="migration")

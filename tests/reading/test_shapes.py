@@ -144,3 +144,8 @@ def test_coordinates(write):
         read(geometry=table, geometry_options={"lon": "e", "lat": "n"})
     network = read(geometry=table, geometry_options={"lon": "e", "lat": "n", "crs": 27700})
     assert network.patches.geometry.x.to_dict() == WEST
+
+
+def test_a_table_of_coordinates_without_rows(write):
+    with pytest.raises(InputError, match="holds the patch ids"):
+        read(geometry=write('code,lon,lat-01001,"'))

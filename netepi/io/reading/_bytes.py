@@ -185,11 +185,12 @@ def _require_size(name: str, size: int, packed: int) -> None:
 
 
 def _inflate(name: str, kind: str, data: bytes, packed: int) -> bytes:
-    out = io.BytesIO()
-    with damaged(name, f"{kind} file"), _STREAMS[kind](io.BytesIO(data)) as stream:
+    """Unpack a stream, stopping as soon as the part read so far breaks a limit."""
+    source, out = io.BytesIO(data), io.BytesIO()
+    with damaged(name, f"{kind} file"), _STREAMS[kind](source) as stream:
         while block := stream.read(2**24):
             out.write(block)
-            _require_size(name, out.tell(), packed)
+            _require_size(name, out.tell(), min(packed, source.tell()))
     return out.getvalue()
 
 

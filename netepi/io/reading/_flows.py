@@ -108,12 +108,17 @@ def _filled(people: People, position: int, other: list[int], side: int, log: Log
 
 
 def own_ids(flows: Flows, choices: FlowChoices, keep: Any) -> list[str]:
-    """The patches of flows that come without a patch table: every place that people live in."""
+    """The patches of flows that come without a patch table: the ids found at both ends.
+
+    An id at one end only is often a total or "abroad", so the user must ask for it.
+    """
     numbered = ~np.isnan(flows.people.values)
     homes, visited = (end.take(numbered).labels for end in (flows.origin, flows.destination))
     ids = _ids.restore_zeros(homes, visited)
     if choices.unknown == "keep":
         ids += [visited[i] for i in np.flatnonzero(Known(ids).find(visited) == UNKNOWN)]
+    else:
+        ids = [ids[i] for i in np.flatnonzero(Known(visited).find(ids) != UNKNOWN)]
     odd = np.array([_words.is_total(i) or _words.is_remainder(i) or not i for i in ids], bool)
     gone = (odd & ~_ids.named_by(ids, keep)) | _ids.named_by(ids, choices.exclude)
     return sorted({ids[i] for i in np.flatnonzero(~gone)})
@@ -262,7 +267,9 @@ def _unknown_error(
     if not placed.any():
         remedy = "No flow joins two patches: check origin=, destination=, id= and prefix=."
     elif not choices.with_patches:
-        remedy = "Drop these flows with unknown='drop', or make empty patches with unknown='keep'."
+        remedy = (
+            "Drop these flows with unknown='drop', or make these ids patches with unknown='keep'."
+        )
     return InputError(
         f"{counted(int(unknown.sum()), 'flow')}, the first in {flows.table.at(unknown.argmax())}, "
         f"{'has' if unknown.sum() == 1 else 'have'} an end that is no patch: "

@@ -56,8 +56,8 @@ def read_network(
         delimited text, Excel or Parquet, compressed or zipped. A path may hold ``*``.
     patches : path, data frame, or a list of them, optional
         A row for each patch, with its id and population; other columns are kept. It may be a
-        boundary file. Without it, the patches are the origins, and each has the population of
-        its flows added up, which must include those who stay.
+        boundary file. Without it, the patches are the ids found as both origin and destination,
+        and each has the population of its flows added up, which must include those who stay.
     geometry : path, data frame, or a list of them, optional
         A shapefile, GeoPackage, GeoJSON, TopoJSON or GeoParquet file, or a table of longitudes
         and latitudes. By default, shapes or coordinates in ``patches`` are used.
@@ -72,7 +72,7 @@ def read_network(
         Several columns are added up.
     unknown : {"error", "drop", "keep"}
         What to do with a flow whose end is no patch. ``"keep"``, for flows without ``patches``,
-        makes a destination where nobody lives an empty patch.
+        makes a patch of an id that is only an origin or only a destination.
     unlinked : {"keep", "drop"}, optional
         What to do with a patch that no flow names. By default it is kept, unless it is so large
         that it may be a region's total, which is an error.

@@ -95,21 +95,27 @@ def from_flows_alone(
 ) -> tuple[pd.DataFrame, Pairs]:
     """Patches whose residents are everyone that the flows count, stayers included."""
     known = Known(_flows.own_ids(rows, choices, keep))
+    if not known.ids:
+        raise _no_populations(rows)
     ends = _flows.locate(rows, known, (), choices.exclude, log)
     usable = _flows.usable_rows(rows, *ends, known, choices, log)
     pairs = _pairs.merge(rows, *ends, usable, choices, log)
     people = np.bincount(pairs.origin, weights=pairs.count, minlength=len(known.ids))
     if not pairs.count[pairs.origin == pairs.destination].any() or people.max() < 1.02:
-        raise InputError(
-            f"{rows.table.source} does not count the people who stay in their own patch, so it "
-            "gives no populations. Give a table of them as patches."
-        )
+        raise _no_populations(rows)
     log.used("population", "the flows from each patch, added up")
     log.note(
         "With no patch table, each population is the people whom the flows count there, stayers "
         "included. Residents whom the flows do not cover are not in the network."
     )
     return pd.DataFrame({"population": people}, index=pd.Index(known.ids, name="id")), pairs
+
+
+def _no_populations(rows: Flows) -> InputError:
+    return InputError(
+        f"{rows.table.source} does not count the people who stay in their own patch, so it gives "
+        "no populations. Give a table of them as patches."
+    )
 
 
 def with_shapes(

@@ -105,8 +105,9 @@ class Table:
     def menu(self, positions: Sequence[int] | None = None) -> str:
         """Columns by position and name, or by their first cell, for messages."""
         shown = range(len(self.columns)) if positions is None else positions
+        first = self.line(0) if len(self) else [""] * len(self.columns)
         items = [
-            f"{p} {self.names[p][0]!r}" if self.names[p] else f"{p} ({self.columns[p][0]!r}, ...)"
+            f"{p} {self.names[p][0]!r}" if self.names[p] else f"{p} ({first[p]!r}, ...)"
             for p in shown[:15]
         ]
         return ", ".join(items) + (f" and {len(shown) - 15:,} more" if len(shown) > 15 else "")
