@@ -1,0 +1,81 @@
+"""Linear functions that lie below R0 for all factors, and so bound the best allocation.
+
+In general R0 is not convex in the factors, and a local optimum proves nothing. There are two
+exceptions, and the manual gives the argument for each.
+"""
+
+import numpy as np
+
+from netepi._arrays import Floats, ratio, sum_by
+from netepi.analysis.decisions._control import Control, Vectors
+
+_MOST_RESIDUAL = 1e-9
+
+
+def obstacle(control: Control) -> str | None:
+    """Why no bound is known for this model, or None if one is."""
+    if control.system.contact.pairs is not None:
+        return "with a mixing array, R0 need not be convex in the coverages"
+    if not _symmetric(control) and len(control.system.infected) > 1:
+        return "when several infected compartments migrate, R0 need not be convex in the coverages"
+    return None
+
+
+def slopes_below(control: Control, factors: Floats, vectors: Vectors) -> Floats:
+    """Slopes with ``R0(f) >= slopes @ f`` for every f, given that there is no `obstacle`.
+
+    They are tight at ``factors`` if the vectors are the Perron vectors there.
+    """
+    if _symmetric(control):
+        return _rayleigh_slopes(control, vectors)
+    if not _reproduced(control, factors, vectors):
+        vectors = control.perron_vectors(factors)
+        if not _reproduced(control, factors, vectors):
+            return np.zeros(len(factors))
+    return control.generation(vectors).slopes  # A tangent of a convex function (Cohen, 1981).
+
+
+def _symmetric(control: Control) -> bool:
+    system = control.system
+    return not system.migration or not any(system.movement.arcs(c).nnz for c in system.infected)
+
+
+def _reproduced(control: Control, factors: Floats, vectors: Vectors) -> bool:
+    """Whether these are Perron vectors, to within the accuracy to which roots are found."""
+    slopes, advance = control.generation(vectors)
+    left, right = vectors
+    ahead, root = advance(factors), slopes @ factors
+    residual = abs(ahead.left - root * left) @ right + left @ abs(ahead.right - root * right)
+    return bool(residual < _MOST_RESIDUAL * root * (left @ right))
+
+
+def _rayleigh_slopes(control: Control, vectors: Vectors) -> Floats:
+    """A Rayleigh quotient of K's symmetric counterpart, valid whatever the vectors are."""
+    system, contact = control.system, control.system.contact
+    scale = contact.weight * control.generations.coefficient
+    trial = np.sqrt(scale * vectors.left * vectors.right)
+    on_sites = contact.presence.T @ trial
+    answer = _symmetric_transmission(control, on_sites)
+    if control.by_home:
+        return ratio(system.by_residence(on_sites * answer), ratio(trial**2, scale).sum())
+    by_place = scale * (contact.presence @ answer) ** 2
+    return ratio(sum_by(contact.place_patch, by_place, system.n_patches), on_sites @ answer)
+
+
+def _symmetric_transmission(control: Control, force: Floats) -> Floats:
+    """The infectiousness on sites that a force on sites brings about, made symmetric.
+
+    Round trips are reversible, so the map is symmetric already if people are spread as travel
+    alone spreads them. Births at home tilt that a little. Sharing the tilt evenly between the
+    two ends of each transmission can only lower the root (Kingman, 1961).
+    """
+    system, generations = control.system, control.generations
+    shares = system.movement.shares(np.zeros(system.n_patches))
+    answer = np.zeros(len(force))
+    for row in np.flatnonzero(generations.targets.any(axis=1)):
+        tilt = np.sqrt(ratio(generations.targets[row], shares))
+        entering, infected = np.zeros(generations.targets.shape), np.zeros(system.shape)
+        entering[row] = shares * tilt * force
+        infected[list(system.infected)] = generations.flows.solve(entering)
+        answer += tilt * system.transmitting(infected)
+    return answer

@@ -1,0 +1,127 @@
+"""The elasticities of R0, as a result."""
+
+from collections.abc import Hashable
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from netepi._display import Printable, counted
+from netepi._errors import listed
+from netepi.analysis._r0 import next_generation
+from netepi.analysis.decisions._elasticities import Elasticities
+from netepi.analysis.decisions._ties import tied_patches
+from netepi.models import Model
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Sensitivity(Printable):
+    """The elasticities ``d log R0 / d log parameter``: 0.3 means 0.3% more R0 for 1% more.
+
+    Attributes
+    ----------
+    r0 : float
+    tied : tuple of tuples
+        The patches of each strong component that attains R0, if several do.
+    """
+
+    r0: float
+    tied: tuple[tuple[Hashable, ...], ...]
+    _patches: pd.DataFrame = field(kw_only=True)
+    _edges: pd.DataFrame = field(kw_only=True)
+    _overall: pd.Series = field(kw_only=True)
+
+    @property
+    def patches(self) -> pd.DataFrame:
+        """By patch id, a column for each parameter. The column ``beta`` sums to 1."""
+        return self._patches.copy()
+
+    @property
+    def edges(self) -> pd.DataFrame:
+        """``origin``, ``destination`` and a column for each rate, in the network's edge order."""
+        return self._edges.copy()
+
+    @property
+    def overall(self) -> pd.Series:
+        """The elasticity to each parameter changed everywhere at once, and to ``home_share``."""
+        return self._overall.copy()
+
+    @property
+    def differentiable(self) -> bool:
+        """Whether the elasticities exist. If not they are all NaN, and `reason` says why."""
+        return self.reason is None
+
+    @property
+    def reason(self) -> str | None:
+        """Why there are no elasticities, or None."""
+        if self.r0 == 0:
+            return "R0 is 0, so it has no relative change."
+        if not self.tied:
+            return None
+        return (
+            f"R0 is not differentiable: {len(self.tied):,} components tie for it (those of "
+            f"{listed(patches[0] for patches in self.tied)}). Raising transmission in one raises "
+            "R0, but lowering it in one does nothing. Study each with network.subnetwork."
+        )
+
+    def to_dict(self) -> dict[str, Any]:
+        """The figures that are not by patch or edge, ready for JSON."""
+        return {
+            "r0": self.r0,
+            "differentiable": self.differentiable,
+            "reason": self.reason,
+            "overall": self._overall.to_dict() if self.differentiable else None,
+        }
+
+    def _describe(self) -> tuple[str, list[tuple[str, str]]]:
+        heading = f"Elasticities of R0 = {self.r0:.6g}"
+        if self.reason is not None:
+            return heading, [("none", self.reason)]
+        rows = []
+        for name, total in self._overall.items():
+            table = self._patches if name in self._patches else self._edges
+            if name not in table:
+                rows.append((str(name), f"{total:+.4g}"))
+            elif (size := table[name].abs().to_numpy()).max(initial=0) > 1e-12:
+                row = int(size.argmax())
+                ends = table.index[[row]] if table is self._patches else table.iloc[row, :2]
+                largest = f"{' -> '.join(map(str, ends))} ({table[name].iloc[row]:+.3g})"
+                rows.append((str(name), f"{round(total, 12) + 0:+.4g} overall; most in {largest}"))
+        size = f"{counted(len(self._patches), 'patch')}, {counted(len(self._edges), 'edge')}"
+        return f"{heading} ({size})", rows
+
+
+def sensitivity(model: Model) -> Sensitivity:
+    """The elasticity of R0 to every patch parameter and every edge rate, all at once.
+
+    They come from the left and right Perron vectors, and include what each parameter does to
+    the disease-free state. Rates are varied, not counts, and births are held fixed: a higher
+    ``death`` makes a smaller population, and ``population`` matters only where nobody dies. A
+    parameter that is 0 has the elasticity 0. Media never changes R0, and has no column.
+
+    Where strong components tie for R0 it has no derivative: the result says so, and holds NaN.
+
+    Examples
+    --------
+    >>> import netepi as ne
+    >>> model = ne.ResidenceModel(ne.datasets.us_air_travel(), ne.SIR(beta=0.5, gamma=0.2))
+    >>> sensitivity(model).patches[["beta", "gamma"]].sum().round(6).tolist()
+    [1.0, -1.0]
+    """
+    generations, network = next_generation(model), model.network
+    right, left = generations.root(), generations.root(transpose=True)
+    found = Elasticities(model, generations, left.vector, right.vector)
+    patches = pd.DataFrame(found.patches, index=network.ids)
+    edges = pd.DataFrame(found.edges)
+    totals = {name: values.sum() for name, values in (found.patches | found.edges).items()}
+    overall = pd.Series(totals | found.scalars, name="elasticity")
+
+    tied: tuple[tuple[Hashable, ...], ...] = ()
+    if right.value > 0:
+        tied = tied_patches(generations, right.value, left.vector * right.vector, network.ids)
+    if tied or right.value == 0:
+        patches, edges, overall = patches * np.nan, edges * np.nan, overall * np.nan
+    edges.insert(0, "origin", network.ids[network._origin])
+    edges.insert(1, "destination", network.ids[network._destination])
+    return Sensitivity(right.value, tied, _patches=patches, _edges=edges, _overall=overall)

@@ -1,0 +1,53 @@
+"""Whether one strong component alone sets R0, which is when R0 is differentiable."""
+
+from collections.abc import Hashable
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+from scipy.sparse.csgraph import connected_components
+
+from netepi._arrays import Bools, Floats, Ints
+from netepi.linalg import component_roots, perron
+from netepi.models import NextGeneration
+
+_TIE = 1e-8
+"""Roots that are this near, relatively, cannot be told apart by their enclosures."""
+
+
+def tied_patches(
+    generations: NextGeneration, value: float, weight: Floats, ids: pd.Index
+) -> tuple[tuple[Hashable, ...], ...]:
+    """The patches of each component whose root is R0, if there are several; otherwise nothing.
+
+    ``weight`` is the product of the left and right Perron vectors.
+    """
+    label = _group_components(generations)
+    others = label != label[np.argmax(weight)]
+    if not others.any() or _root_among(generations, others) < value * (1 - _TIE):
+        return ()
+    roots = component_roots(generations.pencil())
+    contact = generations.system.contact
+    patch = contact.place_patch[contact.group_place]
+    leading = np.flatnonzero(roots.upper >= value * (1 - 2 * _TIE))
+    members = sorted(np.unique(patch[roots.group_label == c]).tolist() for c in leading)
+    return tuple(tuple(ids[rows].tolist()) for rows in members) if len(members) > 1 else ()
+
+
+def _group_components(generations: NextGeneration) -> Ints:
+    system, contact = generations.system, generations.system.contact
+    if contact.pairs is not None and contact.pairs.least.min() > 0:
+        # Positive mixing has the pattern of none, whose graph is far smaller.
+        plain = replace(system, contact=replace(contact, pairs=None))
+        return _group_components(NextGeneration(plain, generations.state))[contact.group_place]
+    label = connected_components(generations.pencil().graph(), connection="strong")[1]
+    return label[-generations.size :]
+
+
+def _root_among(generations: NextGeneration, groups: Bools) -> float:
+    def apply(force: Floats) -> Floats:
+        whole = np.zeros(generations.size)
+        whole[groups] = force
+        return generations.apply(whole)[groups]
+
+    return perron(apply, int(groups.sum()), lambda: generations.pencil().among(groups), 1e-12).value
