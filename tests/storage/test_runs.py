@@ -9,6 +9,7 @@ import pytest
 
 import netepi as ne
 from netepi import simulation
+from netepi.simulation.stochastic import simulate_stochastic
 from tests.network.samples import ID_KINDS, graph_with, random_network
 
 IDS = ID_KINDS["mixed"]
@@ -77,6 +78,14 @@ def test_interventions_come_back_and_the_run_can_be_analysed(tmp_path):
     loaded = ne.load_run(ne.save_run(run, tmp_path / "run.netepi"))
     assert_same_run(loaded, run)
     np.testing.assert_allclose(simulation.rt(loaded), simulation.rt(run), rtol=1e-4)
+
+
+def test_a_stochastic_run_comes_back_with_its_seed(tmp_path):
+    model = ne.MixingModel(NETWORK, ne.SIR(0.5, 0.2))
+    run = simulate_stochastic(model, days=3, infected={"1": 5}, seed=2**60 + 1)
+    loaded = ne.load_run(ne.save_run(run, tmp_path / "run.netepi"))
+    assert_same_run(loaded, run)
+    assert loaded.settings["seed"] == 2**60 + 1
 
 
 def test_a_loaded_mixing_function_invents_no_values(tmp_path):
