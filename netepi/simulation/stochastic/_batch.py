@@ -72,7 +72,8 @@ class Batch:
         """Seed the cases at home and place the rest at random: the mean is `simulate`'s start."""
         system, cases = self._base, self._plan.cases
         size, n = self._plan.residents.shape
-        others, weights = self._plan.residents.copy(), system.spread(self._plan.residents)
+        others = self._plan.residents.copy()
+        weights = system.spread(others.astype(float))
         others[0] -= cases
         weights[0, :n] = np.maximum(weights[0, :n] - cases, 0)
         row, site = np.indices(system.shape).reshape(2, -1)

@@ -79,7 +79,7 @@ class _Branching:
 
     def survival(self) -> Floats:
         """The chance that a line never ends, by its first case's compartment and site."""
-        chance = np.ones(self._weights.shape)
+        chance: Floats = np.ones(self._weights.shape)
         if not Flows(self._system, self._system.infected).singular and self._next.root().lower <= 1:
             return 0 * chance
         stake = most = self._stake(chance)
@@ -89,9 +89,12 @@ class _Branching:
             flows = Flows(self._system, self._system.infected, shift=VANISHING)
             flows.leak += founding
             chance, previous = flows.solve(founding, transpose=True), chance
-            if max(change, np.abs(chance - previous).max()) <= _TOLERANCE:
+            # Errors count in proportion to the stake, until that is on its way to 0.
+            gap, scale = self._stake(chance) - stake, stake + 1e-12 * most
+            settled = max(change, np.abs(chance - previous).max()) <= _TOLERANCE
+            if settled and np.all(np.abs(gap) <= _NEGLIGIBLE * scale):
                 return chance
-            step = self._newton_step(stake, founding, flows, chance)
+            step = self._newton_step(gap, scale, founding, flows, np.maximum(1 - chance, 0))
             change = np.abs(ratio(step, most)).max()
             # A stake of 0 could never rise again, so an inexact step must not reach it.
             stake = np.maximum(stake + step, np.maximum(1e-6 * stake, 1e-150 * most))
@@ -107,25 +110,25 @@ class _Branching:
         """The rate at which a case of each type founds lines that last."""
         return self._weights * (self._system.contact.gather.T @ (self._next.coefficient * stake))
 
-    def _newton_step(self, stake: Floats, founding: Floats, flows: Flows, chance: Floats) -> Floats:
-        gap, ending = self._stake(chance) - stake, np.maximum(1 - chance, 0)
-
+    def _newton_step(
+        self, gap: Floats, scale: Floats, founding: Floats, flows: Flows, ending: Floats
+    ) -> Floats:
         def relative(change: Floats) -> Floats:
-            more = flows.solve(ending * self._founding(stake * change), transpose=True)
-            return change - ratio(self._stake(more), stake)
+            more = flows.solve(ending * self._founding(scale * change), transpose=True)
+            return change - ratio(self._stake(more), scale)
 
         if not self._krylov_failed:
-            size = len(stake)
+            size = len(gap)
             change, self._krylov_failed = gmres(
                 LinearOperator((size, size), relative, dtype=float),
-                ratio(gap, stake),
+                ratio(gap, scale),
                 rtol=1e-4,
                 atol=1e-15,
                 restart=min(size, _MOST_KRYLOV_STEPS),
                 maxiter=1,
             )
             if not self._krylov_failed:
-                return stake * change
+                return scale * change
         # Many weakly linked patches are near their thresholds, which only a factorisation resolves.
         pencil = self._pencil
         spread = diagonal(ending.ravel()) @ pencil.spread

@@ -9,7 +9,9 @@ import numba
 from netepi.simulation._jit import OPTIONS, compile_kernel
 
 # Without fused arithmetic, whose rounding differs between the processors of a cluster.
-inner: Callable[[Any], Any] = numba.njit(**OPTIONS | {"fastmath": False})
+_INNER_OPTIONS: dict[str, Any] = {**OPTIONS, "fastmath": False}
+
+inner: Callable[[Any], Any] = numba.njit(**_INNER_OPTIONS)
 """Marks a function that only compiled code calls. It may not allocate."""
 
 

@@ -94,7 +94,7 @@ class Ensemble(Printable):
         system, (totals, arrival_day, _) = self.model._system, self._record
         infections = totals[-1].sum(axis=0)
         infectious = totals[list(system.infectious)].sum(axis=0)
-        active = totals[list(system.infected)].any(axis=0)
+        active = totals[list(system.infected)].sum(axis=0) > 0
         active[:-1] |= totals[-1, 1:] > 0  # An imported chain can begin and end between outputs.
         quiet_from = np.where(active.any(axis=0), len(active) - active[::-1].argmax(axis=0), 0)
         small = np.where(active[-1], "undecided", "died out")

@@ -17,7 +17,13 @@ from netepi.network import PerPatch
 from netepi.simulation._interventions import Importation, Intervention, checked_interventions
 from netepi.simulation._output import Output
 from netepi.simulation._run import Run
-from netepi.simulation._start import Initial, output_times, starting_people, starting_state
+from netepi.simulation._start import (
+    Initial,
+    output_times,
+    seeds_by_patch,
+    starting_people,
+    starting_state,
+)
 from netepi.simulation._timeline import Timeline
 from netepi.simulation.stochastic._rounding import whole_cases, whole_residents
 from netepi.simulation.stochastic._step import step_limits
@@ -87,7 +93,7 @@ def planned(
             "needs. Merge patches with aggregate, study a subnetwork, or leave out mixing."
         )
     changes = checked_interventions(interventions)
-    imported = any(isinstance(one, Importation) for one in changes)
+    imported = [one for one in changes if isinstance(one, Importation)]
     if infected is None and initial is None and not imported:
         raise InputError(
             f"Say how the run starts: give infected={{{show(model.network.ids[0])}: 10}}, or "
@@ -99,6 +105,8 @@ def planned(
     cases = whole_cases(model.network, people[-1], 0)
     start = starting_state(model, np.vstack([residents, people[-1]]))
     limits = step_limits(Timeline(model, float(times[-1]), changes), start, step)
+    for one in imported:
+        whole_cases(model.network, seeds_by_patch(model, one.infected), one.day)
     if rounding:
         warnings.warn(rounding, stacklevel=3)
     return Plan(model, times, changes, residents, cases, limits, seed, rounding)
