@@ -13,6 +13,7 @@ from netepi.linalg._operators import FactoredOperator, diagonal, longest_sum
 from netepi.linalg._pencil import Pencil, component_roots
 from netepi.linalg._perron import Perron, perron
 from netepi.linalg._solvers import Solver, joined, layered_solver, sparse_solver
+from netepi.linalg._tree_weights import log_tree_weights
 
 __all__ = [
     "Arrowheads",
@@ -28,6 +29,7 @@ __all__ = [
     "independent_set",
     "joined",
     "layered_solver",
+    "log_tree_weights",
     "longest_sum",
     "perron",
     "reachable",

@@ -1,0 +1,23 @@
+"""What is proved about a model: theorems as checks, Lyapunov functions and certificates."""
+
+from netepi.stability._certificate import Certificate, certify
+from netepi.stability._check import Check
+from netepi.stability._equilibria import Equilibria, equilibria
+from netepi.stability._evidence import Evidence
+from netepi.stability._identity import TreeIdentity, tree_identity
+from netepi.stability._lyapunov import LyapunovFunction
+from netepi.stability._trees import spanning_trees, tree_weights
+
+__all__ = [
+    "Certificate",
+    "Check",
+    "Equilibria",
+    "Evidence",
+    "LyapunovFunction",
+    "TreeIdentity",
+    "certify",
+    "equilibria",
+    "spanning_trees",
+    "tree_identity",
+    "tree_weights",
+]

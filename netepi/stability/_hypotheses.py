@@ -1,0 +1,187 @@
+"""The hypotheses that theorems share, each a function from `Facts` to a `Check`."""
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy import sparse
+
+from netepi._arrays import Bools, Floats, Ints
+from netepi._display import counted
+from netepi.models import Flows, RoundTrips
+from netepi.stability._check import Check
+from netepi.stability._facts import Enclosure, Facts, ranked_components, strong_components
+
+Hypothesis = Callable[[Facts], Check]
+
+
+def in_every_patch(facts: Facts, hypothesis: str, broken: Bools, value: str = "") -> Check:
+    """A check that passes unless some patch breaks it."""
+    count = int(broken.sum())
+    where = f"fails in {counted(count, 'patch')}" if count else "holds in every patch"
+    text = f"{where}; {value}" if value else where
+    return Check(hypothesis, not count, text, tuple(facts.ids[broken].tolist()))
+
+
+def threshold(r0: Enclosure, above: bool, name: str = "R0") -> Check:
+    """Compare a reproduction number with 1, through its enclosure."""
+    return Check(
+        f"{name} {'>' if above else '<'} 1",
+        bool(r0.lower > 1 if above else r0.upper < 1),
+        f"it lies between {r0.lower:.12g} and {r0.upper:.12g}",
+        figures=(("lower", r0.lower), ("upper", r0.upper)),
+    )
+
+
+def _disease(hypothesis: str, *names: str) -> Hypothesis:
+    def check(facts: Facts) -> Check:
+        if facts.stages is None:
+            return Check(hypothesis, False, "its transitions are not those of SEIRS or a reduction")
+        return Check(hypothesis, not names or facts.stages.name in names, facts.stages.name)
+
+    return check
+
+
+seirs = _disease("The disease is SEIRS or a reduction of it")
+sis = _disease("The disease is SIS", "SIS", "SI")
+sir = _disease("The disease is SIR", "SIR", "SI")
+
+
+def keeps_homes(facts: Facts) -> Check:
+    value = "a residence or mixing model" if facts.keeps_homes else "a migration model"
+    return Check("People keep their home", facts.keeps_homes, value)
+
+
+def _migration(standard: bool) -> Hypothesis:
+    names = "mass-action incidence", "standard incidence"
+
+    def check(facts: Facts) -> Check:
+        actual = facts.system.contact.standard
+        moves = "migration" if facts.system.migration else "no migration"
+        return Check(
+            f"People meet only in the patch they live in, with {names[standard]}",
+            facts.meets_at_home and actual == standard,
+            f"{moves}, {names[actual]}",
+        )
+
+    return check
+
+
+standard_migration, mass_action_migration = _migration(True), _migration(False)
+
+
+def equal_deaths(facts: Facts) -> Check:
+    gap = np.ptp(facts.system.death, axis=0)
+    value = f"largest difference {gap.max():.3g} per day"
+    return in_every_patch(facts, "All compartments have one death rate", gap > 0, value)
+
+
+def equal_travel(facts: Facts) -> Check:
+    hypothesis, movement = "All compartments travel at the same rates", facts.system.movement
+    if isinstance(movement, RoundTrips) or movement.same_for_all:
+        return Check(hypothesis, True, "holds on every edge")
+    gap = np.ptp(movement.travel, axis=0)
+    ends = (facts.ids[end[gap > 0]].tolist() for end in (movement.origin, movement.destination))
+    edges = tuple(zip(*ends, strict=True))
+    value = f"fails on {counted(len(edges), 'edge')}; largest difference {gap.max():.3g} per day"
+    return Check(hypothesis, False, value, edges=edges)
+
+
+def no_media(facts: Facts) -> Check:
+    return in_every_patch(facts, "There is no media effect", facts.media)
+
+
+def smooth_media(facts: Facts) -> Check:
+    media = facts.system.contact.media
+    rough = facts.media if media is None else facts.media & (media.n < 1)
+    return in_every_patch(facts, "Any media effect is smooth (Hill exponent at least 1)", rough)
+
+
+def _positive(name: str, values: Callable[[Facts], Floats]) -> Hypothesis:
+    def check(facts: Facts) -> Check:
+        rates = values(facts)
+        return in_every_patch(facts, f"{name} positive", rates <= 0, f"least {rates.min():.3g}")
+
+    return check
+
+
+positive_recruitment = _positive("Recruitment is", lambda facts: facts.system.births)
+positive_beta = _positive("The transmission rate is", lambda facts: facts.system.contact.beta)
+positive_deaths = _positive(
+    "The death rates of the susceptible and the infectious are",
+    lambda facts: facts.system.death[[0, *facts.system.infectious]].min(axis=0),
+)
+
+
+def recovered_leave(facts: Facts) -> Check:
+    hypothesis = "The recovered die in the end, so that their number settles"
+    recovered = None if facts.stages is None else facts.stages.recovered
+    if recovered is None or not Flows(facts.system, [recovered]).singular:
+        return Check(hypothesis, True, "holds in every patch")
+    return in_every_patch(facts, hypothesis, facts.system.death[recovered] == 0)
+
+
+def no_empty_patch(facts: Facts) -> Check:
+    return in_every_patch(facts, "There are residents at the disease-free state", facts.empty)
+
+
+def _connected(facts: Facts, hypothesis: str, component: Ints, note: str = "") -> Check:
+    count = int(component.max()) + 1
+    return Check(
+        hypothesis,
+        count == 1,
+        counted(count, "strong component") + note,
+        tuple(facts.ids[component > 0].tolist()),
+        figures=(("components", count),),
+    )
+
+
+def _travel_connected(facts: Facts, who: str, compartment: int) -> Check:
+    component = strong_components(facts.system.movement.arcs(compartment))
+    return _connected(facts, f"The travel graph of the {who} is strongly connected", component)
+
+
+def susceptible_connected(facts: Facts) -> Check:
+    return _travel_connected(facts, "susceptible", 0)
+
+
+def infectious_connected(facts: Facts) -> Check:
+    return _travel_connected(facts, "infectious", facts.system.infectious[0])
+
+
+def irreducible(facts: Facts) -> Check:
+    component = np.zeros(len(facts.ids), dtype=int)
+    if not facts.empty.all():
+        component[~facts.empty] = ranked_components(facts.component[~facts.empty])
+    hypothesis = "Infection can pass between any two inhabited patches (F - V is irreducible)"
+    return _connected(facts, hypothesis, component)
+
+
+def trips_connected(facts: Facts) -> Check:
+    """The papers' own assumption, for which `irreducible` stands in."""
+    contact, n = facts.system.contact, len(facts.ids)
+    place, site = contact.presence.nonzero()
+    used = facts.disease_free.any(axis=0)[site]
+    ends = contact.place_patch[place[used]], facts.system.site_home[site[used]]
+    component = strong_components(sparse.csr_array((np.ones(used.sum()), ends), (n, n)))
+    note = ""
+    if component.any() and irreducible(facts).passed:
+        note = (
+            "; not needed, because visitors both bring infection and take it home, so that "
+            "every trip links its two patches both ways"
+        )
+    return _connected(facts, "The travel graph is strongly connected", component, note)
+
+
+def growth_among_residents(facts: Facts) -> Check:
+    """R0 > 1 shows instability only if it does not rest on patches that migration empties."""
+    system = facts.system
+    if facts.inhabited is system:
+        return Check("R0 does not rest on transmission in an empty patch", True, "it does not")
+    check = threshold(facts.inhabited_r0, True, "R0 without transmission in empty patches")
+    # The force of infection need not be small in an empty patch, however few are infected.
+    removable = any(step.source in system.infected for step in system.infections)
+    if check.passed and not removable:
+        return check
+    value = "the force of infection moves the infected too" if check.passed else check.value
+    empty = tuple(facts.ids[facts.empty].tolist())
+    return Check(check.hypothesis, False, value, empty, figures=check.figures)
