@@ -9,7 +9,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from netepi._arrays import Floats, ratio, sum_by
-from netepi.analysis.decisions._parameters import SMALL_SHIFT, infectiousness_names, rates_of
+from netepi.analysis.decisions._anchored import AnchoredFlows
+from netepi.analysis.decisions._parameters import infectiousness_names, rates_of
 from netepi.models import (
     VANISHING,
     Flows,
@@ -62,7 +63,8 @@ class Elasticities:
             parts = (rate.elasticity(worth, people) for worth, people in pairs)
             table[rate.name] = sum(parts, table.get(rate.name, np.zeros(len(rate.values))))
         self.patches["recruitment"] = system.births * lasting[0, : system.n_patches]
-        self.patches["population"] = system.by_residence(eventual[0] * system.starting_state()[0])
+        by_people = system.by_residence(eventual[0] * system.starting_state()[0])
+        self.patches["population"] = by_people
 
     def _disease_free_adjoint(self) -> Floats:
         """Two worths of an uninfected person to log R0, and the people to whom each applies.
@@ -79,14 +81,12 @@ class Elasticities:
         rows = [0] if system.all_susceptible else rows
         state[:] = disease_free_state(system)[0]
         slope = self._state_slope()[rows]
-        if not system.death[rows].all():
+        flows = AnchoredFlows(system, state, rows)
+        if flows.conserves:
             limit = Flows(system, rows, shift=VANISHING)
-            eventual[rows] = limit.solve(VANISHING * ratio(slope, abs(slope).max()), transpose=True)
-            eventual *= abs(slope).max()
-            eventual[abs(eventual) < 1e-100 * abs(slope).max()] = 0.0
-            time_spent[rows] = limit.solve(system.starting_state()[rows])
-            time_spent[state > 0] = 0.0
-        flows = Flows(system, rows, shift=SMALL_SHIFT)
+            eventual[rows] = VANISHING * limit.solve(slope, transpose=True)
+            days = limit.solve(system.starting_state()[rows])
+            time_spent[rows] = np.where(state[rows] > 0, 0.0, days)
         lasting[rows] = flows.solve(slope - eventual[rows], transpose=True)
         return result
 

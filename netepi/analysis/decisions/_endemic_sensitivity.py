@@ -9,10 +9,10 @@ import pandas as pd
 from netepi._arrays import Floats, ratio, sum_by
 from netepi._errors import InputError, require_choice, show
 from netepi.analysis._equilibrium import endemic_equilibrium
-from netepi.analysis._local_stability import conserved_totals
+from netepi.analysis.decisions._anchored import AnchoredFlows
 from netepi.analysis.decisions._control import chosen_patches
-from netepi.analysis.decisions._parameters import SMALL_SHIFT, infectiousness_names, rates_of
-from netepi.models import Flows, Linearisation, MixingModel, Model, System, round_trips, system_of
+from netepi.analysis.decisions._parameters import infectiousness_names, rates_of
+from netepi.models import Linearisation, MixingModel, Model, System, round_trips, system_of
 from netepi.network import PatchNetwork, patch_positions
 
 
@@ -61,7 +61,7 @@ def endemic_sensitivity(
     equilibrium = endemic_equilibrium(model)
     state = equilibrium._state
     push = _push(model, state, parameter, step)
-    flows = _FlowsAtFixedTotals(system, state)
+    flows = AnchoredFlows(system, state, range(len(state)), system.site_force(state))
     if flows.changes_a_total(push) or (system.occupied(state) != state)[0, push.any(axis=0)].any():
         raise InputError(
             f"The equilibrium has no derivative in {parameter} here: any rise would change a "
@@ -71,31 +71,6 @@ def endemic_sensitivity(
     return equilibrium._by_patch(
         system.by_residence(Linearisation(system, state, flows=flows).solve(push))
     )
-
-
-class _FlowsAtFixedTotals(Flows):
-    """The flows at an equilibrium, solved for the change that leaves conserved totals alone."""
-
-    def __init__(self, system: System, state: Floats) -> None:
-        super().__init__(system, force=system.site_force(state), shift=SMALL_SHIFT)
-        totals = conserved_totals(system, state)
-        self._rows = np.flatnonzero(totals >= 0)
-        self._label = totals[self._rows]
-        steady = super().solve(state).ravel()[self._rows]
-        self._share = ratio(steady, self._total(steady))
-
-    def solve(self, b: Floats, transpose: bool = False) -> Floats:
-        x = super().solve(b, transpose)
-        x.flat[self._rows] -= self._share * self._total(x.flat[self._rows])
-        return x
-
-    def changes_a_total(self, push: Floats) -> bool:
-        """Whether a lasting push adds to, or drains, a conserved total."""
-        arriving = SMALL_SHIFT * super().solve(push).ravel()[self._rows]
-        return bool(np.any(abs(self._total(arriving)) > 1e-10 * abs(push).sum()))
-
-    def _total(self, values: Floats) -> Floats:
-        return np.bincount(self._label, values)[self._label]
 
 
 def _parameter_kinds(model: Model) -> dict[str, str]:

@@ -12,9 +12,6 @@ from netepi.disease import ByCompartment
 from netepi.models import MigrationModel, Model, RoundTrips, system_of
 from netepi.network import per_patch
 
-SMALL_SHIFT = 1e-18
-"""A rate that makes conserved totals solvable, yet keeps the rounding of signed vectors small."""
-
 Rows = tuple[int, slice | Ints]
 """A compartment, and some of its sites."""
 

@@ -5,11 +5,12 @@ exceptions, and the manual gives the argument for each.
 """
 
 import numpy as np
+from scipy.special import xlogy
 
 from netepi._arrays import Floats, ratio, sum_by
 from netepi.analysis.decisions._control import Control, Vectors
-
-_MOST_RESIDUAL = 1e-9
+from netepi.linalg import diagonal, sparse_solver
+from netepi.models import VANISHING
 
 
 def obstacle(control: Control) -> str | None:
@@ -24,15 +25,11 @@ def obstacle(control: Control) -> str | None:
 def slopes_below(control: Control, factors: Floats, vectors: Vectors) -> Floats:
     """Slopes with ``R0(f) >= slopes @ f`` for every f, given that there is no `obstacle`.
 
-    They are tight at ``factors`` if the vectors are the Perron vectors there.
+    Any non-negative vectors will do. The Perron vectors at ``factors`` make the bound tight there.
     """
     if _symmetric(control):
         return _rayleigh_slopes(control, vectors)
-    if not _reproduced(control, factors, vectors):
-        vectors = control.perron_vectors(factors)
-        if not _reproduced(control, factors, vectors):
-            return np.zeros(len(factors))
-    return control.generation(vectors).slopes  # A tangent of a convex function (Cohen, 1981).
+    return _circulation_slopes(control, factors, vectors)
 
 
 def _symmetric(control: Control) -> bool:
@@ -40,13 +37,26 @@ def _symmetric(control: Control) -> bool:
     return not system.migration or not any(system.movement.arcs(c).nnz for c in system.infected)
 
 
-def _reproduced(control: Control, factors: Floats, vectors: Vectors) -> bool:
-    """Whether these are Perron vectors, to within the accuracy to which roots are found."""
-    slopes, advance = control.generation(vectors)
-    left, right = vectors
-    ahead, root = advance(factors), slopes @ factors
-    residual = abs(ahead.left - root * left) @ right + left @ abs(ahead.right - root * right)
-    return bool(residual < _MOST_RESIDUAL * root * (left @ right))
+def _circulation_slopes(control: Control, factors: Floats, vectors: Vectors) -> Floats:
+    """The bound for one infected compartment that migrates, where F is diagonal.
+
+    It holds for any weights on patches and any flow on edges that balances at every patch. The
+    vectors propose a flow, and the steady state of the walk along it is one that balances.
+    """
+    generations, system = control.generations, control.system
+    force = vectors.right * factors if control.by_home else vectors.right
+    infected = generations.flows.solve(generations.spread(force))[0]
+    worth = generations.worth(vectors.left)[0]
+    flow = diagonal(worth) @ generations.flows.arcs() @ diagonal(infected)
+    leaving = flow.sum(axis=0)
+    walk = sparse_solver(flow @ diagonal(ratio(1.0, leaving)), np.full(len(leaving), VANISHING))
+    share = VANISHING * walk.solve(ratio(leaving, leaving.sum()))
+    balanced = np.where(leaving > 0, share * leaving.sum(), 0.0)
+    kept = balanced.sum() - xlogy(balanced, ratio(balanced, leaving)).sum()
+
+    weight = worth * infected
+    transmission = generations.targets[0] * generations.gather(np.ones((1, system.n_patches)))
+    return ratio(weight * transmission, weight @ generations.flows.outflow()[0] - kept)
 
 
 def _rayleigh_slopes(control: Control, vectors: Vectors) -> Floats:
