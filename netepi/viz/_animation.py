@@ -1,0 +1,99 @@
+"""A run as an animated GIF."""
+
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import Any, cast
+
+import numpy as np
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.colors import Colormap, to_rgb
+from PIL import Image
+
+from netepi._errors import InputError, require_number
+from netepi._files import PathLike, replacing
+from netepi._progress import progress_bar
+from netepi.simulation import Run
+from netepi.viz._drawing import Drawing, draw_legend, map_axes
+from netepi.viz._figures import set_title
+from netepi.viz._layout import Layout, layout_of
+from netepi.viz._maps import By, ScaleChoice, frames_of, relabelled
+from netepi.viz._quantities import Layer, require_run, rows_of, spaced_rows
+from netepi.viz._scales import MISSING, ZERO, Scale, scale_for
+
+_MOST_FRAMES = 125
+_DOTS_PER_INCH = 120
+
+
+def animate(
+    run: Run,
+    path: PathLike,
+    quantity: str = "prevalence",
+    *,
+    days: Sequence[float] | None = None,
+    fps: float = 10,
+    by: By = "residence",
+    per: float | None = 100_000,
+    scale: ScaleChoice = None,
+    limits: tuple[float, float] | None = None,
+    cmap: str | Colormap | None = None,
+    label: str | None = None,
+    crs: Any = None,
+    progress: bool | None = None,
+) -> None:
+    """Write a run's map as a looping GIF, with one colour scale for all frames.
+
+    Parameters
+    ----------
+    days : list of float, optional
+        A frame for each. By default, up to 125 evenly spaced output times.
+    fps : float
+        Frames a second, at most 50.
+    progress : bool, optional
+        Whether to show a bar. By default, only in a terminal.
+
+    The other arguments are those of `plot_map`.
+
+    Examples
+    --------
+    >>> animate(run, "spread.gif", days=range(0, 121, 2))  # doctest: +SKIP
+    """
+    require_run(run)
+    if Path(path).suffix.lower() != ".gif":
+        raise InputError(f"An animation is a GIF; give a path that ends in .gif, not {path}.")
+    milliseconds = 1000 / require_number("fps", fps, positive=True, most=50)
+    rows = spaced_rows(run.days, _MOST_FRAMES) if days is None else rows_of(run, days)
+    layer = relabelled(frames_of(run, quantity, rows, by, per), label)
+    colours = scale_for(layer, scale, limits, cmap)
+    frames: list[Image.Image] = []
+    with replacing(path) as scratch, progress_bar("Drawing", len(rows), progress) as update:
+        palette = _palette(colours)
+        for picture in _pictures(layout_of(run.network, crs), layer, colours):
+            frames.append(picture.quantize(palette=palette, dither=Image.Dither.NONE))
+            update(len(frames))
+        frames[0].save(
+            scratch, save_all=True, append_images=frames[1:], duration=milliseconds, loop=0
+        )
+
+
+def _pictures(layout: Layout, layer: Layer, scale: Scale) -> Iterator[Image.Image]:
+    ax = map_axes(layout, for_file=True)[0]
+    ax.figure.set(dpi=_DOTS_PER_INCH, facecolor="white")
+    canvas, drawing = cast(FigureCanvasAgg, ax.figure.canvas), Drawing(ax, layout)
+    draw_legend(ax, layout, layer, scale)
+    for title, values in zip(layer.titles, layer.values, strict=True):
+        drawing.paint(scale.colours(values))
+        set_title(ax, title)
+        canvas.draw()
+        yield Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB")
+
+
+def _palette(scale: Scale) -> Image.Image:
+    """One palette for all frames, so that a value's colour does not flicker."""
+    fills = scale.cmap(np.linspace(0, 1, 128))[:, :3]
+    borders = np.concatenate([fills[::4] * share + 0.27 * (1 - share) for share in (0.85, 0.6)])
+    # From the ink of the text to the paper.
+    greys = np.linspace(to_rgb("#1f2933"), [0.94, 0.94, 0.95], 40)
+    colours = np.concatenate([[to_rgb(ZERO), to_rgb(MISSING)], fills, borders, greys])
+    palette = Image.new("P", (1, 1))
+    palette.putpalette(np.round(255 * colours).astype(np.uint8).tobytes())
+    return palette

@@ -1,0 +1,177 @@
+"""From values to colours."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import matplotlib as mpl
+import numpy as np
+from matplotlib.colors import BoundaryNorm, Colormap, ListedColormap, LogNorm, Normalize, to_rgba
+from matplotlib.ticker import MaxNLocator
+
+from netepi._arrays import Bools, Floats
+from netepi._errors import InputError, require_choice, show, suggest
+from netepi.viz._quantities import Layer
+
+MISSING, ZERO = "#c9ccd1", "#ffffff"
+
+_DECADES = 4
+_CLASSES = 5
+# All stay in order for every common kind of colour blindness. Their palest ends are cut
+# off, to keep them apart from the white of zero.
+_PALETTES = {
+    "amounts": ("YlOrRd", 0.03, 1.0),
+    "days": ("YlGnBu", 0.95, 0.08),
+    "signed": ("RdBu_r", 0.05, 0.95),
+    "margins": ("RdBu", 0.05, 0.95),
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Scale:
+    """A colour scale, with the ticks of its legend and the ends that values run past."""
+
+    norm: Normalize
+    cmap: Colormap
+    ticks: Floats
+    extend: str
+    zero_apart: bool
+
+    @property
+    def logarithmic(self) -> bool:
+        """Whether equal steps of colour are equal factors."""
+        return isinstance(self.norm, LogNorm)
+
+    def is_zero(self, values: Floats) -> Bools:
+        """Which values get the colour of zero."""
+        return (values == 0) & self.zero_apart
+
+    def colours(self, values: Floats) -> Floats:
+        """RGBA for each value. Zero and missing values have colours of their own."""
+        inside = np.clip(np.nan_to_num(values), self.norm.vmin, self.norm.vmax)
+        colours = self.cmap(self.norm(inside))
+        colours[self.is_zero(values)] = to_rgba(ZERO)
+        colours[np.isnan(values)] = to_rgba(MISSING)
+        return colours
+
+
+def scale_for(
+    layer: Layer, scale: str | Sequence[float] | None = None, limits: Any = None, cmap: Any = None
+) -> Scale:
+    """One scale for all of a layer's frames."""
+    values = layer.values[np.isfinite(layer.values)]
+    if layer.kind == "people":
+        # A solver may leave a count a little below 0, within its tolerance.
+        values = np.abs(values)
+    values = values if values.size else np.zeros(1)
+    if scale is None:
+        from_zero = limits is not None and _rising("limits", limits)[0] <= 0
+        amounts = layer.kind in ("people", "other") and not from_zero
+        scale = "log" if amounts and _skewed(values) else "linear"
+    signed = layer.kind == "margins" or values.min() < 0 < values.max()
+    signed = signed and limits is None and isinstance(scale, str) and scale == "linear"
+    palette = layer.kind if layer.kind in ("days", "margins") else "amounts"
+    colours = _colormap(cmap, "signed" if signed and palette == "amounts" else palette)
+    if isinstance(scale, str):
+        require_choice("scale", scale, ["linear", "log", "quantiles"])
+    if not isinstance(scale, str) or scale == "quantiles":
+        if limits is not None:
+            raise InputError("A classed scale takes its limits from its breaks; leave out limits.")
+        ticks = _quantiles(values) if isinstance(scale, str) else _rising("scale", scale)
+        colours = ListedColormap(colours(np.linspace(0.05, 0.95, len(ticks) - 1)))
+        norm: Normalize = BoundaryNorm(ticks, len(ticks) - 1)
+    elif signed and layer.kind == "margins":
+        # No margin is above 1, and one far below -1 must not wash out the others.
+        norm, ticks = _linear(values, (-1, 1))
+    elif scale == "log":
+        norm, ticks = _logarithmic(values, limits)
+    else:
+        norm, ticks = _linear(np.r_[values, -values] if signed else values, limits)
+    zero_apart = isinstance(norm, LogNorm) or (layer.kind == "people" and values.min() == 0)
+    shown = values[values != 0] if zero_apart else values
+    below, above = (shown < norm.vmin).any(), (shown > norm.vmax).any()
+    extend = ("neither", "min", "max", "both")[int(below) + 2 * int(above)]
+    return Scale(norm, colours, ticks, extend, bool(zero_apart))
+
+
+def _skewed(values: Floats) -> bool:
+    """Whether a linear scale would give most patches its palest colour."""
+    positive = values[values > 0]
+    return bool(values.min() >= 0 and positive.size and positive.max() > 20 * np.median(positive))
+
+
+def _linear(values: Floats, limits: Any) -> tuple[Normalize, Floats]:
+    low, high = (values.min(), values.max()) if limits is None else _limits(limits)
+    if limits is None and high - low <= 1e-6 * max(abs(low), abs(high)):
+        # Differences of rounding are no pattern.
+        low, high = min(0, 1.5 * low), max(0, 1.5 * high) if high else 1
+    ticks = np.asarray(MaxNLocator(5, steps=[1, 2, 2.5, 5, 10]).tick_values(low, high))
+    if limits is None:
+        low, high = min(low, ticks[0]), max(high, ticks[-1])
+    return Normalize(low, high), ticks[(ticks >= low) & (ticks <= high)]
+
+
+def _logarithmic(values: Floats, limits: Any) -> tuple[Normalize, Floats]:
+    if limits is not None:
+        low, high = _limits(limits)
+    else:
+        positive = values[values > 0] if values.max() > 0 else np.ones(1)
+        high = positive.max()
+        top = np.ceil(np.log10(high))
+        low = 10 ** np.clip(np.floor(np.log10(positive.min())), top - _DECADES - 1, top - 1)
+    if (least := min(values.min(), low)) < 0 or low == 0:
+        raise InputError(f"A log scale cannot reach {least:g}; use scale='linear'.")
+    powers = 10 ** np.arange(np.floor(np.log10(low)), np.ceil(np.log10(high)) + 1)
+    ticks = np.outer(powers, [1] if high >= 100 * low else [1, 2, 5]).ravel()
+    ticks = ticks[(ticks >= low * (1 - 1e-9)) & (ticks <= high * (1 + 1e-9))]
+    if len(ticks) < 2:
+        ticks = _linear(values, (low, high))[1]
+    return LogNorm(low, high), ticks[:: 1 + len(ticks) // 8]
+
+
+def _quantiles(values: Floats) -> Floats:
+    """Breaks that put about as many values in each class, rounded as far as they stay apart."""
+    exact = np.unique(np.quantile(values, np.linspace(0, 1, _CLASSES + 1)))
+    if np.ptp(exact) <= 1e-6 * np.abs(exact).max():
+        return _linear(values, None)[1]
+    for digits in range(2, 8):
+        unit = 10 ** (np.floor(np.log10(np.abs(exact) + (exact == 0))) - digits + 1)
+        steps = exact / unit
+        breaks = unit * np.r_[np.floor(steps[0]), np.round(steps[1:-1]), np.ceil(steps[-1])]
+        if (
+            np.abs(breaks - exact)[1:-1] < 0.2 * np.minimum(np.diff(exact)[1:], np.diff(exact)[:-1])
+        ).all():
+            break
+    return np.unique(breaks)
+
+
+def _limits(limits: Any) -> tuple[float, float]:
+    low, *more = _rising("limits", limits)
+    if len(more) > 1:
+        raise InputError(f"limits is {show(limits)}; give (lowest, highest).")
+    return low, more[0]
+
+
+def _rising(name: str, given: Any) -> Floats:
+    try:
+        numbers = np.asarray(given, dtype=float)
+    except (TypeError, ValueError):
+        numbers = np.zeros(0)
+    if numbers.ndim == 1 and len(numbers) > 1 and np.isfinite(numbers).all():
+        if (np.diff(numbers) > 0).all():
+            return numbers
+    raise InputError(f"{name} is {show(given)}; give finite numbers in rising order.")
+
+
+def _colormap(cmap: Any, palette: str) -> Colormap:
+    if cmap is None:
+        name, start, end = _PALETTES[palette]
+        return ListedColormap(mpl.colormaps[name](np.linspace(start, end, 256)), name)
+    if isinstance(cmap, Colormap):
+        return cmap
+    if not isinstance(cmap, str) or cmap not in mpl.colormaps:
+        raise InputError(
+            f"cmap is {show(cmap)}; give a matplotlib colour map, such as 'viridis'."
+            f"{suggest(cmap, mpl.colormaps)}"
+        )
+    return mpl.colormaps[cmap]

@@ -1,0 +1,114 @@
+"""The report's opening: R0, the verdict and the peak, in plain words."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from netepi._display import counted
+from netepi._errors import NetepiError
+from netepi.analysis import ReproductionNumber
+from netepi.simulation import Run
+from netepi.simulation.stochastic import Ensemble
+from netepi.viz._quantities import infectious, peak_row
+from netepi.viz._wording import figure, percent
+from netepi.viz.report._findings import Findings
+
+_VERDICTS = {
+    "extinction": (
+        "Dies out",
+        "Proved: the infection dies out in the long run, from {starts}. An outbreak can come first.",
+    ),
+    "endemic": ("Endemic", "Proved: the infection settles at one steady state, from {starts}."),
+    "persistent": (
+        "Persists",
+        "Proved: the infection stays above a positive level in every patch, from {starts}. "
+        "That it settles is not proved.",
+    ),
+    "invasion": (
+        "Can invade",
+        "Proved: a few cases, suitably placed, grow into an outbreak. Nothing is proved about "
+        "the long run.",
+    ),
+    "undecided": ("Undecided", "{statement}"),
+}
+
+
+class Card(NamedTuple):
+    """One part of the answer."""
+
+    name: str
+    label: str
+    value: str
+    text: str
+
+
+def cards(found: Findings) -> list[Card]:
+    """R0, the verdict and the peak."""
+    if found.r0 is None:
+        number = "Not computed", found.reasons["r0"]
+    else:
+        number = r0_text(found.r0.value), _r0_meaning(found.r0)
+    if found.certificate is None:
+        verdict = "No verdict", found.reasons["certificate"]
+    else:
+        word, claim = _VERDICTS[found.certificate.verdict]
+        verdict = word, claim.format_map(vars(found.certificate))
+    return [
+        Card("r0", "Reproduction number R₀", *number),
+        Card("verdict", "Verdict", *verdict),
+        Card("peak", "Peak in this run", *_peak(found.run)),
+    ]
+
+
+def r0_text(value: float) -> str:
+    """Two decimals, or as many as it takes to show on which side of 1 a value lies."""
+    for decimals in range(2, 10):
+        if round(value, decimals) != 1:
+            return f"{value:,.{decimals}f}" if value >= 0.1 else figure(value)
+    return "1.00"
+
+
+def chance(ensemble: Ensemble) -> str:
+    """How the stochastic runs ended."""
+    facts = ensemble.to_dict()
+    text = (
+        f"Of {counted(ensemble.runs, 'stochastic run')}, {percent(facts['outbreak'])} grew to at "
+        f"least {counted(ensemble.outbreak_size, 'infection')} and {percent(facts['died_out'])} "
+        "died out before that"
+    )
+    rest = facts["undecided"]
+    return f"{text}; {percent(rest)} had done neither by the end." if rest else f"{text}."
+
+
+def _r0_meaning(number: ReproductionNumber) -> str:
+    if number.lower <= 1 <= number.upper:
+        return "This is too close to 1 to tell whether a few cases grow or fade."
+    if number.upper < 1:
+        text = "Early on, each case causes fewer than one more, so a few cases fade away."
+    else:
+        text = f"Early on, each case causes about {r0_text(number.value)} more."
+    try:
+        if number.lower > 1 and np.isfinite(number.doubling_days):
+            text += f" Cases double every {figure(number.doubling_days)} days."
+        if abs((today := number.at_given_populations) - number.value) > 0.005:
+            text += (
+                " That holds once births, deaths and moves have settled; among today's "
+                f"populations the number is {r0_text(today)}."
+            )
+    except NetepiError as error:
+        text += f" {error}"
+    return text
+
+
+def _peak(run: Run) -> tuple[str, str]:
+    row, last = peak_row(run), run.days[-1]
+    most = float(infectious(run.model, run._residents)[row].sum())
+    if most == 0:
+        return "None", "Nobody is infectious at any output time."
+    amount = f"{figure(most)} people ({percent(most / run._residents[:, row].sum())})"
+    total = f"By day {last:g} there have been {figure(run._incidence.sum())} new infections."
+    if row == 0:
+        return "Day 0", f"The number infectious never exceeds its start, {amount}. {total}"
+    if row == len(run.days) - 1:
+        return "Not yet", f"The number infectious is highest on the last day: {amount}. {total}"
+    return f"Day {run.days[row]:g}", f"{amount} are infectious at once. {total}"

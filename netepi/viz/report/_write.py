@@ -1,0 +1,114 @@
+"""Putting the report together."""
+
+from importlib.resources import files
+from pathlib import Path
+from typing import Any
+
+import jinja2
+
+from netepi._display import counted
+from netepi._errors import InputError, NetepiError
+from netepi._files import PathLike, replacing
+from netepi.analysis import Equilibrium, ReproductionNumber
+from netepi.analysis.decisions import Allocation, Sensitivity
+from netepi.simulation import Run
+from netepi.simulation.stochastic import Ensemble
+from netepi.stability import Certificate
+from netepi.viz._layout import layout_of
+from netepi.viz._quantities import band_pairs, require_run
+from netepi.viz._wording import figure
+from netepi.viz.report import _answer, _sections
+from netepi.viz.report._columns import columns_of
+from netepi.viz.report._explorer import explorer_data
+from netepi.viz.report._findings import Findings, findings_of
+from netepi.viz.report._svg import svg_parts
+
+_SCRIPTS = ("values.js", "map.js", "curve.js", "table.js", "report.js")
+
+
+def write_report(
+    run: Run,
+    path: PathLike,
+    *,
+    title: str | None = None,
+    r0: ReproductionNumber | NetepiError | None = None,
+    certificate: Certificate | NetepiError | None = None,
+    equilibrium: Equilibrium | NetepiError | None = None,
+    sensitivity: Sensitivity | NetepiError | None = None,
+    allocation: Allocation | NetepiError | None = None,
+    ensemble: Ensemble | NetepiError | None = None,
+) -> None:
+    """Write a run's report: one HTML file that opens anywhere and makes no network request.
+
+    It gives the answer in plain words, a map with a time slider, where to act, what is proved,
+    a table of patches, and how the data was read.
+
+    Parameters
+    ----------
+    title : str, optional
+        By default, the disease and the number of patches.
+    r0, certificate, sensitivity : optional
+        Results of the run's model, to save computing them again. If one cannot be computed,
+        the report says why and is still written.
+    equilibrium, allocation, ensemble : optional
+        Results of the run's model, which are shown only if given.
+
+    Notes
+    -----
+    In place of any result, you may pass the `NetepiError` that was raised in computing it. The
+    report then gives that reason.
+
+    Examples
+    --------
+    >>> write_report(run, "report.html", allocation=allocate(run.model))  # doctest: +SKIP
+    """
+    require_run(run)
+    if Path(path).suffix.lower() not in (".html", ".htm"):
+        raise InputError(f"The report is a web page; give a path that ends in .html, not {path}.")
+    found = findings_of(
+        run,
+        r0=r0,
+        certificate=certificate,
+        equilibrium=equilibrium,
+        sensitivity=sensitivity,
+        allocation=allocation,
+        ensemble=ensemble,
+    )
+    page = _template().render(_context(found, title))
+    with replacing(path) as scratch:
+        scratch.write_text(page, encoding="utf-8")
+
+
+def _context(found: Findings, title: str | None) -> dict[str, Any]:
+    run, network = found.run, found.run.network
+    layout, columns = layout_of(network), columns_of(found)
+    picture, data = svg_parts(layout), explorer_data(found, columns)
+    name, patches = run.model.disease.name, counted(network.n_patches, "patch")
+    return {
+        **vars(found),
+        "title": title or f"{'An epidemic' if name == 'custom' else name} in {patches}",
+        "scope": f"{patches} · {figure(network.population.sum())} people · {run.days[-1]:g} days",
+        "network": network,
+        "cards": _answer.cards(found),
+        "chance": found.ensemble and _answer.chance(found.ensemble),
+        "bands": band_pairs(found.ensemble.quantiles) if found.ensemble else [],
+        "layout": layout,
+        "data": data | {"centres": picture.pop("centres")},
+        "picture": picture,
+        "columns": columns,
+        "sections": _sections,
+        "style": _text("report.css"),
+        "script": "\n".join(map(_text, _SCRIPTS)),
+    }
+
+
+def _template() -> jinja2.Template:
+    environment = jinja2.Environment(
+        autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
+    )
+    environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
+    return environment.from_string(_text("report.html"))
+
+
+def _text(name: str) -> str:
+    return (files("netepi.viz.report") / "page" / name).read_text(encoding="utf-8")

@@ -1,0 +1,86 @@
+// The map: its colours, legend, tip and outlines.
+
+const marks = [...byId("patches").children].map((node) => ({ node, patch: +node.dataset.patch }));
+
+function fillOf(view, patch) {
+  if (view.fills) return view.fills[patch];
+  const value = view.rates(patch, state.frame);
+  if (Number.isNaN(value)) return data.colours.missing;
+  if (value === 0 && view.zero) return data.colours.zero;
+  const place = view.log
+    ? Math.log(value / view.low) / Math.log(view.high / view.low)
+    : (value - view.low) / (view.high - view.low);
+  return view.shades[Math.max(0, Math.min(view.shades.length - 1, Math.floor(place * view.shades.length)))];
+}
+
+function paintMap() {
+  for (const mark of marks) {
+    const fill = fillOf(state.view, mark.patch);
+    if (fill !== mark.fill) mark.node.setAttribute("fill", (mark.fill = fill));
+  }
+}
+
+function drawLegend() {
+  const { label, shades, ticks, zero, missing } = state.view;
+  byId("legend-label").textContent = label;
+  byId("ramp").style.background = `linear-gradient(to right, ${shades})`;
+  byId("ramp").replaceChildren(...ticks.map(([place, text]) => {
+    const tick = element("span", text, place < 0.01 ? "start" : "");
+    tick.style.left = `${100 * place}%`;
+    return tick;
+  }));
+  const keys = [[zero && "0", data.colours.zero], [missing, data.colours.missing]];
+  byId("keys").replaceChildren(...keys.filter(([text]) => text).map(([text, colour]) => {
+    const [key, swatch] = [element("span", text), element("i")];
+    swatch.style.background = colour;
+    key.prepend(swatch);
+    return key;
+  }));
+}
+
+/** Trace a patch in one of the groups that lie above the map. */
+function outline(group, patch) {
+  const copies = marks.filter((mark) => mark.patch === patch).map(({ node }) => node.cloneNode());
+  for (const copy of copies) for (const name of ["fill", "data-patch"]) copy.removeAttribute(name);
+  byId(group).replaceChildren(...copies);
+}
+
+function writeTip() {
+  const { view, hovered, frame } = state;
+  byId("tip").hidden = hovered === null;
+  if (hovered === null) return;
+  const value = view.rates ? written(view.rates(hovered, frame)) : data.columns[view.name][hovered];
+  byId("tip").replaceChildren(
+    element("strong", data.names[hovered]),
+    element("span", value, "value"),
+    element("span", view.rates ? `${view.label}, ${today()}` : view.label),
+  );
+}
+
+/** Show a patch's tip near a point of the window, or hide it if the patch is null. */
+function hover(patch, x, y) {
+  if (patch !== state.hovered) outline("hovered", (state.hovered = patch));
+  writeTip();
+  if (patch === null) return;
+  const [tip, stage] = [byId("tip"), byId("stage").getBoundingClientRect()];
+  const left = Math.min(x - stage.left + 14, stage.width - tip.offsetWidth);
+  const above = y - stage.top - tip.offsetHeight - 14;
+  tip.style.left = `${Math.max(0, left)}px`;
+  tip.style.top = `${above < 0 ? y - stage.top + 20 : above}px`;
+}
+
+/** The nearest patch in a direction; with none chosen yet, the one nearest the middle. */
+function neighbour(patch, [dx, dy]) {
+  const box = byId("map").viewBox.baseVal;
+  const from = data.centres[patch];
+  const [x0, y0] = from ?? [box.width / 2, box.height / 2];
+  let [best, least] = [patch, Infinity];
+  data.centres.forEach((centre, other) => {
+    if (!centre || other === patch) return;
+    const [x, y] = [centre[0] - x0, centre[1] - y0];
+    const [ahead, aside] = [x * dx + y * dy, Math.abs(x * dy - y * dx)];
+    const cost = from ? (ahead > 0 ? ahead + 2 * aside : Infinity) : Math.hypot(x, y);
+    if (cost < least) [best, least] = [other, cost];
+  });
+  return best;
+}
