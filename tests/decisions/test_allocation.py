@@ -127,6 +127,11 @@ def test_a_dose_means_a_resident_made_immune():
     assert dense_r0(explicit) == pytest.approx(1)
 
 
+def test_a_cap_that_is_just_enough():
+    model = ne.MigrationModel(graph([100, 300], np.zeros((2, 2))), ne.SIS([0.4, 0.3], 0.2))
+    assert allocate(model, cap=0.5).coverage.tolist() == pytest.approx([1 / 2, 1 / 3], abs=1e-6)
+
+
 def test_limits_of_the_goal():
     network = graph([100, 200, 0], [[0, 0.1, 0.1], [0.2, 0, 0], [0] * 3], np.ones((3, 3)))
     model = ne.ResidenceModel(network, ne.SIS([0.5, 0.4, 0.3], 0.2, media=ne.Media(0.2, 10)))

@@ -86,11 +86,12 @@ class Allocation(Printable):
     @property
     def reason(self) -> str:
         """What is proved about this allocation, in a sentence."""
-        if self.gap is None:
+        if self.bound is None:
             return f"Not proved optimal: {self._obstacle}."
-        claim = "meets the target for less than" if self.budget is None else "takes R0 below"
+        on_budget = self.budget is not None
+        claim = "on this budget takes R0 below" if on_budget else "meets the target at a cost below"
         verdict = "Optimal" if self.optimal else "Not proved optimal"
-        return f"{verdict}: no allocation {claim} {self.bound:,.9g} (a gap of {self.gap:.1e})."
+        return f"{verdict}: no allocation {claim} {_amount(self.bound)} (a gap of {self.gap:.1e})."
 
     @property
     def meaning(self) -> str:
@@ -126,12 +127,16 @@ class Allocation(Printable):
     def _outcome(self) -> str:
         low, high = self.coverage.min(), self.coverage.max()
         spread = f"{high:.1%}" if np.isclose(low, high) else f"{low:.1%} to {high:.1%}"
-        cost = "" if self.cost == self.doses else f", cost {self.cost:,.9g}"
-        return f"R0 = {self.r0:.6g} with {self.doses:,.9g} doses{cost} (coverage {spread})"
+        cost = "" if self.cost == self.doses else f", cost {_amount(self.cost)}"
+        return f"R0 = {self.r0:.6g} with {_amount(self.doses)} doses{cost} (coverage {spread})"
 
     def _describe(self) -> tuple[str, list[tuple[str, str]]]:
         what = "Vaccine" if self.control == "vaccine" else "Contact reduction"
-        goal = f"R0 = {self.target:g}" if self.budget is None else f"a budget of {self.budget:,.9g}"
+        goal = (
+            f"R0 = {self.target:g}"
+            if self.budget is None
+            else f"a budget of {_amount(self.budget)}"
+        )
         rows = [("without control", f"R0 = {self.r0_before:.6g}"), ("allocated", self._outcome())]
         if self.uniform is not None:
             rows.append(("uniform", self.uniform._outcome()))
@@ -211,6 +216,10 @@ def allocate(
     even = uniform_factors(problem, effect, before)
     uniform = result(even, None, "this is the uniform allocation, for comparison", None)
     return result(*solve(problem, even, before), uniform)
+
+
+def _amount(number: float) -> str:
+    return f"{number:,.0f}" if number >= 1e5 else f"{number:,.6g}"
 
 
 def _shares(network: PatchNetwork, value: PerPatch, name: str) -> Floats:

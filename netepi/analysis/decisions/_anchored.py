@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from netepi._arrays import Floats, ratio
+from netepi._arrays import Floats, ratio, sum_by
 from netepi.linalg import closed_classes
 from netepi.models import Flows, System
 
@@ -56,4 +56,4 @@ class AnchoredFlows(Flows):
         return ratio(steady.flat[self._members], self._total(steady))
 
     def _total(self, values: Floats) -> Floats:
-        return np.bincount(self._label, values.flat[self._members])[self._label]
+        return sum_by(self._label, values.flat[self._members], len(self._anchors))[self._label]

@@ -47,12 +47,12 @@ class Rate:
 
     def effect(self, step: Floats, state: Floats) -> Floats:
         """The derivative of ``rhs(state)`` as the values move along ``step``."""
-        change = np.zeros(state.shape)
+        change, sites = np.zeros(state.shape), np.arange(state.shape[1])
         for source, target, owner, factor in self.flows:
             moved = factor * step[owner] * state[source]
-            np.subtract.at(change, source, moved)
+            np.subtract.at(change[source[0]], sites[source[1]], moved)
             if target is not None:
-                np.add.at(change, target, moved)
+                np.add.at(change[target[0]], sites[target[1]], moved)
         return change
 
 

@@ -77,7 +77,7 @@ def _symmetric_transmission(control: Control, force: Floats) -> Floats:
 
     Round trips are reversible, so the map is symmetric already if people are spread as travel
     alone spreads them. Births at home tilt that a little. Sharing the tilt evenly between the
-    two ends of each transmission can only lower the root (Kingman, 1961).
+    two ends of each transmission can only lower the root, whose logarithm is convex in the tilt.
     """
     system, generations = control.system, control.generations
     shares = system.movement.shares(np.zeros(system.n_patches))

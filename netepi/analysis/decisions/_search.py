@@ -25,7 +25,8 @@ _FLOOR = 1e-12
 def saddle_point(problem: Problem) -> tuple[Floats, Vectors]:
     """Factors that meet the goal, and the vectors that go with them."""
     vectors = first = _first_vectors(problem.control)
-    factors, aim, before = np.ones(len(problem.price)), problem.goal * (1 - 2 * MARGIN), None
+    factors: Floats = np.ones(len(problem.price))
+    aim, before = problem.goal * (1 - 2 * MARGIN), None
     for count in range(_MOST_GENERATIONS):
         slopes, advance = problem.control.generation(vectors)
         # The logarithm of each patch's price for a unit of R0. Its change is extrapolated, as in

@@ -78,7 +78,7 @@ def uniform_factors(problem: Problem, efficacy: Floats, r0_before: float) -> Flo
 
 def _require_reachable(problem: Problem) -> None:
     least = problem.control.root(problem.least)
-    if least.upper > problem.goal:
+    if least.lower > problem.goal:
         raise InputError(
             f"The target R0 = {problem.goal:g} is out of reach: with every patch at its cap, R0 "
             f"is still {least.value:.6g}. Raise the target, cap or efficacy, or give a budget."

@@ -74,7 +74,7 @@ class TypeReproductionNumber(Printable):
 def type_reproduction_number(
     model: Model, patches: Iterable[Hashable], *, control: ControlName = "vaccine"
 ) -> TypeReproductionNumber:
-    """The type reproduction number of a set of patches (Roberts and Heesterbeek, 2003).
+    """The type reproduction number of a set of patches.
 
     With ``K = K_set + K_rest`` split by where the new cases belong, it is
     ``T = rho(K_set @ inv(1 - K_rest))``. Dividing the set's transmission by ``T`` makes R0
