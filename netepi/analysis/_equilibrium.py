@@ -96,7 +96,10 @@ class Equilibrium(Printable):
         return pd.DataFrame(values.T, index=self.model.network.ids, columns=columns)
 
     def _describe(self) -> tuple[str, list[tuple[str, str]]]:
-        totals = (f"{name} {people:,.7g}" for name, people in self.table.sum().items())
+        totals = (
+            f"{name} {people:{',.0f' if people >= 1e5 else ',.6g'}}"
+            for name, people in self.table.sum().items()
+        )
         rows = [
             ("people", "; ".join(totals)),
             ("residual", f"{self.residual:.1e}"),

@@ -217,13 +217,18 @@ class Disease(Printable):
 
 
 def _checked_compartments(compartments: Iterable[str]) -> tuple[str, ...]:
-    names = () if isinstance(compartments, str) else tuple(compartments)
-    if len(set(names)) != len(names) or len(names) < 2 or not all(map(_is_name, names)):
+    names = tuple(_entries(compartments))
+    if len(names) < 2 or not all(map(_is_name, names)) or len(set(names)) != len(names):
         raise InputError(
             f"compartments is {show(compartments)}; give a list of two or more different "
             "names, such as ['S', 'I', 'R']."
         )
     return names
+
+
+def _entries(value: Any) -> list[Any]:
+    """The entries of a list, or else the one value."""
+    return list(value) if isinstance(value, Iterable) and not isinstance(value, str) else [value]
 
 
 def _is_name(name: object) -> bool:
@@ -233,7 +238,7 @@ def _is_name(name: object) -> bool:
 def _checked_transitions(
     transitions: Iterable[Transition | Infection], compartments: Sequence[str]
 ) -> tuple[Transition | Infection, ...]:
-    steps = tuple(transitions)
+    steps = tuple(_entries(transitions))
     seen = set()
     for step in steps:
         if not isinstance(step, Transition | Infection):
@@ -257,13 +262,14 @@ def _checked_transitions(
 def _checked_infectious(
     infectious: str | Sequence[str] | Mapping[str, PerPatch], compartments: Sequence[str]
 ) -> ByCompartment:
-    if not isinstance(infectious, Mapping):
-        infectious = dict.fromkeys([infectious] if isinstance(infectious, str) else infectious, 1)
-    if not infectious:
+    names = _entries(infectious)
+    if not names:
         raise InputError("infectious is empty; name the compartments that transmit, such as 'I'.")
-    for name in infectious:
+    for name in names:
         require_choice("An infectious compartment", name, compartments)
-    return ByCompartment(**infectious)
+    return ByCompartment(
+        **(infectious if isinstance(infectious, Mapping) else dict.fromkeys(names, 1))
+    )
 
 
 def _checked_death(

@@ -194,8 +194,10 @@ def round_trips(network: PatchNetwork) -> RoundTrips:
     if not network.n_edges:
         return RoundTrips.none(network.n_patches)
     if not network.round_trips:
+        origin, destination = network.ids[[network._origin[0], network._destination[0]]]
         raise InputError(
-            "This network has no return rates, so its edges are one-way moves. Use "
+            f"The edge {show(origin)} -> {show(destination)} has no return_rate. This network "
+            "has no return rates at all, so its edges are one-way moves. Use "
             "MigrationModel; or give each edge a return_rate (1 / days of stay), as reading "
             "with kind='commuting' or kind='trips' does."
         )

@@ -1,0 +1,73 @@
+"""The ``[network]`` table of a scenario."""
+
+from collections.abc import Callable
+
+from netepi._errors import listed
+from netepi.cli._section import Section, argument_names
+from netepi.datasets import us_air_travel
+from netepi.io.reading import read_columns, read_network, read_patches
+from netepi.io.storage import load_network
+from netepi.network import PatchNetwork, adjacency, gravity, radiation
+
+_DATASETS = {"us_air_travel": us_air_travel}
+_FLOW_MODELS: dict[str, Callable[..., PatchNetwork]] = {
+    "gravity": gravity,
+    "radiation": radiation,
+    "adjacency": adjacency,
+}
+_SOURCES = ("flows", "saved", "dataset", *_FLOW_MODELS)
+_AFTERWARDS = ("columns", "subnetwork", "aggregate", "as_moves")
+
+
+def build_network(section: Section) -> PatchNetwork:
+    """Read or make the network, and then derive from it what the table asks for."""
+    readers = (read_network, read_patches, *_DATASETS.values())
+    keys = [name for reader in readers for name in argument_names(reader)]
+    section.allow(dict.fromkeys([*keys, *_SOURCES, *_AFTERWARDS]))
+    network = _source(section.without(*_AFTERWARDS))
+    if "columns" in section:
+        network = _with_columns(network, section)
+    with section.blamed():
+        if "subnetwork" in section:
+            network = network.subnetwork(section.get("subnetwork", list))
+        if "aggregate" in section:
+            network = _options(section, "aggregate", "by").call(network.aggregate)
+        if section.get("as_moves", bool):
+            network = network.as_moves()
+    return network
+
+
+def _source(section: Section) -> PatchNetwork:
+    given = [key for key in _SOURCES if key in section]
+    if len(given) != 1:
+        raise section.error(
+            f"Give exactly one of {listed(_SOURCES, 10)}; this has {listed(given) or 'none'}."
+        )
+    (source,) = given
+    if source == "dataset":
+        return section.without(source).call(section.choice(source, _DATASETS))
+    if source == "saved":
+        return section.without(source).call(load_network, path=section.path(source))
+
+    files = [key for key in ("flows", "patches", "geometry") if key in section]
+    section = section.having(**{key: section.paths(key) for key in files})
+    if source == "flows":
+        return section.call(read_network)
+    if "kind" in section:
+        raise section.error(f"Move kind into [{section.name}.{source}], which makes the flows.")
+    patches = section.without(source).call(read_patches)
+    return section.table(source).call(_FLOW_MODELS[source], patches=patches)
+
+
+def _with_columns(network: PatchNetwork, section: Section) -> PatchNetwork:
+    options = _options(section, "columns", "source")
+    options.check(read_columns, ["network"])
+    table = options.having(source=options.paths("source")).call(read_columns, network=network)
+    with options.blamed():
+        return network.with_patches(**{str(name): column for name, column in table.items()})
+
+
+def _options(section: Section, key: str, main: str) -> Section:
+    """A key's table of arguments; a plain value stands for the main one."""
+    value = section.values[key]
+    return section.having(**{key: value if isinstance(value, dict) else {main: value}}).table(key)

@@ -1,0 +1,24 @@
+"""What the main job has computed."""
+
+from dataclasses import dataclass
+
+from netepi._errors import NetepiError
+from netepi.analysis import Equilibrium, ReproductionNumber
+from netepi.analysis.decisions import Allocation, Sensitivity
+from netepi.simulation import Run
+from netepi.simulation.stochastic import Ensemble
+from netepi.stability import Certificate
+
+
+@dataclass
+class Results:
+    """Each analysis is its result, the error that stopped it, or None if it was not asked for."""
+
+    run: Run
+    r0: ReproductionNumber | NetepiError | None = None
+    certificate: Certificate | NetepiError | None = None
+    disease_free: Equilibrium | NetepiError | None = None
+    endemic: Equilibrium | NetepiError | None = None
+    sensitivity: Sensitivity | NetepiError | None = None
+    allocation: Allocation | None = None
+    ensemble: Ensemble | None = None
