@@ -83,7 +83,7 @@ class Connectivity(Printable):
 def connectivity(graph: sparse.csr_array, population: pd.Series) -> Connectivity:
     """The components of a graph whose rows follow ``population``'s index."""
     # Ties are settled by id, so that the order of the patches cannot change the numbering.
-    id_rank = np.argsort(np.argsort([str(patch) for patch in population.index]))
+    id_rank = np.argsort(np.argsort([str(patch) for patch in population.index.tolist()]))
 
     def numbered(connection: str) -> pd.Series:
         count, label = connected_components(graph, connection=connection)

@@ -5,7 +5,7 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
-from netepi._arrays import Bools, Floats, ratio, sum_by
+from netepi._arrays import Bools, Floats, sum_by
 from netepi._display import counted
 from netepi._errors import InputError, listed, require_choice, require_number, show
 from netepi.network._account import Account
@@ -46,11 +46,12 @@ def edges_from_counts(
     period_days: float | None,
     stay_days: float | None,
 ) -> tuple[pd.DataFrame, Account]:
-    """The edge table for flows with ``origin``, ``destination`` and ``count``."""
+    """A new edge table for flows with ``origin``, ``destination`` and ``count``."""
     period, stay = timing(kind, period_days, stay_days)
     require_columns(flows, "flow", ["origin", "destination", "count"])
     origin, destination = edge_ends(flows, population.index)
-    count = non_negative(flows["count"], "count", edge_namer(population.index, origin, destination))
+    name = edge_namer(population.index, origin, destination)
+    count = non_negative(flows["count"], "count", name, copy=False)
 
     stays = origin == destination
     kept = ~stays & (count > 0)
@@ -68,8 +69,8 @@ def edges_from_counts(
             f"Set aside {counted(int(stays.sum()), 'flow')} within a patch "
             f"({count[stays].sum():,.0f} people)."
         )
-    if not kept.all():
-        flows, origin, count = flows[kept], origin[kept], count[kept]
+    origin, count = origin[kept], count[kept]
+    columns = {c: count if c == "count" else flows[c].array[kept] for c in flows.columns}
 
     people = population.to_numpy()
     leavers = sum_by(origin, count, len(people))
@@ -79,12 +80,12 @@ def edges_from_counts(
         _refuse(leavers > most, "leave", leavers, population)
     _refuse((away >= people) & (leavers > 0), "are away at any moment from", away, population)
 
-    edges = flows.assign(
-        count=count,
-        travel=ratio(count / period, (people - away)[origin]),
-        return_rate=np.nan if stay is None else 1 / stay,
-    )
-    return edges, account
+    # Nobody leaves a patch without people at home, so no edge meets the 1 put in its place.
+    travel = np.where(people > away, people - away, 1.0)[origin]
+    np.divide(count if period == 1 else count / period, travel, out=travel)
+    returns = np.full(len(count), np.nan if stay is None else 1 / stay)
+    columns.update(travel=travel, return_rate=returns)
+    return pd.DataFrame(columns, copy=False), account
 
 
 def _refuse(too_many: Bools, verb: str, number: Floats, population: pd.Series) -> None:

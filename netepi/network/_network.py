@@ -66,11 +66,15 @@ class PatchNetwork(Printable):
         *,
         account: Account | None = None,
     ) -> None:
-        self._account = deepcopy(account) or Account()
         if edges is None:
             edges = pd.DataFrame({"origin": [], "destination": [], "travel": []})
-        self._patches = checked_patches(patches)
-        self._edges, origin, destination = checked_edges(edges, self._patches.index)
+        self._fill(checked_patches(patches), edges, deepcopy(account) or Account(), copy=True)
+
+    def _fill(
+        self, patches: pd.DataFrame, edges: pd.DataFrame, account: Account, *, copy: bool
+    ) -> None:
+        self._patches, self._account = patches, account
+        self._edges, origin, destination = checked_edges(edges, patches.index, copy=copy)
         # Each edge's ends are kept only as positions in patch order; `edges` adds their ids.
         self._origin: Ints = frozen(origin)
         self._destination: Ints = frozen(destination)
@@ -125,7 +129,9 @@ class PatchNetwork(Printable):
 
     def connectivity(self) -> Connectivity:
         """The strong and weak components, and the patches outside the largest."""
-        return connectivity(self._matrix(self._edge_values("travel")), self.population)
+        return connectivity(
+            self._matrix(self._edges["travel"].to_numpy(), copy=False), self.population
+        )
 
     def with_patches(self, **columns: Any) -> PatchNetwork:
         """The network with patch columns added or replaced. Rates per person stay as they are.
@@ -237,7 +243,9 @@ class PatchNetwork(Printable):
         edges, account = edges_from_counts(
             patches["population"], flows, kind, period_days, stay_days
         )
-        return cls(patches, edges, account=account)
+        network = cls.__new__(cls)
+        network._fill(patches, edges, account, copy=False)
+        return network
 
     @classmethod
     def from_networkx(cls, graph: nx.DiGraph) -> PatchNetwork:
@@ -284,14 +292,17 @@ class PatchNetwork(Printable):
         name = edge_namer(self._patches.index, self._origin, self._destination)
         return non_negative(self._edges[column], column, name)
 
-    def _matrix(self, values: Floats) -> sparse.csr_array:
+    def _matrix(self, values: Floats, *, copy: bool = True) -> sparse.csr_array:
         """Per-edge values as a matrix whose ``[u, v]`` is the edge ``u -> v``, without zeros."""
         n = self.n_patches
         starts = np.searchsorted(self._origin, np.arange(n + 1))
         index = np.int32 if max(n, self.n_edges) < 2**31 else np.int64
-        parts = np.array(values), self._destination.astype(index), starts.astype(index)
+        zeros = not np.all(values)
+        data = np.array(values) if copy or zeros else values
+        parts = data, self._destination.astype(index), starts.astype(index)
         matrix = sparse.csr_array(parts, shape=(n, n))
-        matrix.eliminate_zeros()
+        if zeros:
+            matrix.eliminate_zeros()
         return matrix
 
     def _describe(self) -> tuple[str, list[tuple[str, str]]]:

@@ -1,6 +1,7 @@
 """Checks on the patch and edge tables that a network is built from."""
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -50,8 +51,10 @@ def edge_ends(edges: pd.DataFrame, ids: pd.Index) -> tuple[Ints, Ints]:
     for end in ("origin", "destination"):
         column = edges[end]
         if isinstance(column.dtype, pd.CategoricalDtype):
-            # The extra -1 is for the code -1, which marks a missing value.
-            position = np.append(ids.get_indexer(column.cat.categories), -1)[column.array.codes]
+            position = column.array.codes
+            if not column.cat.categories.equals(ids):
+                # The extra -1 is for the code -1, which marks a missing value.
+                position = np.append(ids.get_indexer(column.cat.categories), -1)[position]
         else:
             position = ids.get_indexer(column)
         if (position < 0).any():
@@ -69,35 +72,44 @@ def edge_namer(ids: pd.Index, origin: Ints, destination: Ints) -> Callable[[int]
     return lambda row: f"edge {show(ids[origin[row]])} -> {show(ids[destination[row]])}"
 
 
-def checked_edges(edges: pd.DataFrame, ids: pd.Index) -> tuple[pd.DataFrame, Ints, Ints]:
-    """The edges, sorted and without loops: their other columns, and the positions of both ends."""
+def checked_edges(
+    edges: pd.DataFrame, ids: pd.Index, *, copy: bool = True
+) -> tuple[pd.DataFrame, Ints, Ints]:
+    """The edges, sorted and without loops: their other columns, and the positions of both ends.
+
+    With ``copy=False`` the result may share memory with ``edges``.
+    """
     require_columns(edges, "edge", ["origin", "destination", "travel"])
     origin, destination = edge_ends(edges, ids)
     table = pd.DataFrame(edges, copy=False)
-    table = table[[name for name in table.columns if name not in ("origin", "destination")]]
-    key, moves = origin.astype(np.int64) * len(ids) + destination, origin != destination
-    if not (moves.all() and (key[1:] > key[:-1]).all()):
+    moves = origin != destination
+    onward = (origin[1:] == origin[:-1]) & (destination[1:] > destination[:-1])
+    if not (moves.all() and (onward | (origin[1:] > origin[:-1])).all()):
+        key = origin.astype(np.int64) * len(ids) + destination
         order = np.argsort(key, kind="stable")
         order = order[moves[order]]
-        table, key = table.iloc[order], key[order]
-        origin, destination = origin[order], destination[order]
+        table, origin, destination = table.iloc[order], origin[order], destination[order]
+        if (repeats := np.flatnonzero(np.diff(key[order]) == 0)).size:
+            edge = edge_namer(ids, origin, destination)(repeats[0])
+            raise InputError(f"The {edge} appears twice. Merge its rows into one.")
     name = edge_namer(ids, origin, destination)
-    if (repeats := np.flatnonzero(key[1:] == key[:-1])).size:
-        raise InputError(f"The {name(repeats[0])} appears twice. Merge its rows into one.")
 
-    rates = {"travel": non_negative(table["travel"], "travel", name)}
-    rates["return_rate"] = _return_rates(table.get("return_rate"), rates["travel"], name)
-    checked = table[[column for column in table.columns if column not in rates]].copy()
-    checked.index = pd.RangeIndex(len(checked))
-    for position, (column, values) in enumerate(rates.items()):
-        checked.insert(position, column, values)
-    return checked, origin, destination
+    travel = non_negative(table["travel"], "travel", name, copy=False)
+    columns: dict[Any, Any] = {
+        "travel": travel,
+        "return_rate": _return_rates(table.get("return_rate"), travel, name),
+    }
+    rows = pd.RangeIndex(len(table))
+    for column in table.columns.difference(["origin", "destination", *columns], sort=False):
+        columns[column] = pd.Series(table[column].array, rows, table[column].dtype, copy=False)
+    checked = pd.DataFrame(columns, index=rows, copy=copy)
+    return checked, origin.astype(np.intp), destination.astype(np.intp)
 
 
 def _return_rates(given: pd.Series | None, travel: Floats, name: Callable[[int], str]) -> Floats:
     if given is None or given.isna().all():
         return np.full(len(travel), np.nan)
-    rates = non_negative(given, "return_rate", name)
+    rates = non_negative(given, "return_rate", name, copy=False)
     if (stuck := np.flatnonzero((rates == 0) & (travel > 0))).size:
         raise InputError(
             f"return_rate is 0 for {name(stuck[0])}, so its travellers never come home. Give "
@@ -124,16 +136,21 @@ def require_columns(table: pd.DataFrame, kind: str, columns: list[str]) -> None:
             )
 
 
-def non_negative(values: pd.Series, what: str, name: Callable[[int], str]) -> Floats:
+def non_negative(
+    values: pd.Series, what: str, name: Callable[[int], str], *, copy: bool = True
+) -> Floats:
     """A column as finite floats of at least 0; ``name`` describes the row that is not."""
     # As objects, dates and durations are no numbers; in their own types they would be nanoseconds.
     plain = values.astype(object) if values.dtype.kind in "mM" else values
     parsed = plain if plain.dtype.kind == "f" else pd.to_numeric(plain, errors="coerce")
     if parsed.dtype.kind == "c":
         parsed = pd.Series([z.real if z.imag == 0 else np.nan for z in map(complex, values)])
-    numbers = parsed.to_numpy(float, na_value=np.nan, copy=True)
-    bad = np.flatnonzero(~(np.isfinite(numbers) & (numbers >= 0)))
-    if bad.size:
+    if parsed.dtype == float:
+        numbers: Floats = parsed.to_numpy(copy=copy)
+    else:
+        numbers = parsed.to_numpy(float, na_value=np.nan, copy=True)
+    if not (numbers.min(initial=0) >= 0 and numbers.max(initial=0) < np.inf):
+        bad = np.flatnonzero(~(np.isfinite(numbers) & (numbers >= 0)))
         value = values.iloc[bad[0]]
         missing = pd.api.types.is_scalar(value) and pd.isna(value)
         others = f" (and {bad.size - 1:,} more)" if bad.size > 1 else ""

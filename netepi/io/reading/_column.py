@@ -8,6 +8,7 @@ import unicodedata
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import groupby
 from typing import Any
 
 import numpy as np
@@ -21,6 +22,8 @@ _UNTIDY = r'[^ -~]|^ | $|  |^=?"'
 _INVISIBLE = re.compile("[\x00\x1a\u200b\u200e\u200f\ufeff]|\x1b\\[[0-9;]*m")
 # Most numbers are whole, or have a point that cannot separate thousands.
 _PLAIN = r"^-?\d+(\.(\d\d?|\d{4,}))?$"
+_POWERS = 10 ** np.arange(19)
+_MANY_ROWS = 5000
 
 
 def _notation(decimal: str, group: str) -> str:
@@ -52,6 +55,20 @@ class Column:
         return cls(codes, text, np.zeros(len(text), bool))
 
     @classmethod
+    def of_chunks(cls, chunks: Sequence[pa.Array]) -> Column:
+        """The column of runs of strings, some of which may be `packed`."""
+        runs = []
+        for is_text, run in groupby(chunks, lambda chunk: chunk.type == pa.string()):
+            cells = pa.chunked_array(list(run))
+            if is_text:
+                runs.append(cls.of_text(cells))
+            else:
+                codes, keys = _encode(cells)
+                text = pc.utf8_slice_codeunits(pc.cast(keys, pa.string()), 1)
+                runs.append(cls(codes, text, np.zeros(len(text), bool)))
+        return cls.stack(runs) if runs else cls.of_cells([])
+
+    @classmethod
     def of_cells(cls, cells: Sequence[Any]) -> Column:
         """The column of these values of any type."""
         column = cls.of_text(pa.array(map(cell_text, cells), pa.string()))
@@ -78,8 +95,12 @@ class Column:
         typed = np.zeros(len(text), bool)
         typed[merged[np.concatenate([column.typed for column in columns])]] = True
         starts = np.cumsum([0] + [len(column.text) for column in columns])
-        codes = [merged[start:][c.codes] for start, c in zip(starts, columns, strict=False)]
-        return cls(np.concatenate(codes), text, typed)
+        codes = np.empty(sum(len(column.codes) for column in columns), np.int32)
+        row = 0
+        for start, column in zip(starts, columns, strict=False):
+            looked_up(merged[start:], column.codes, codes[row : row + len(column.codes)])
+            row += len(column.codes)
+        return cls(codes, text, typed)
 
     def __getitem__(self, row: int | np.integer[Any]) -> str:
         return str(self.text[int(self.codes[row])].as_py())
@@ -87,12 +108,18 @@ class Column:
     def take(self, rows: Ints | Bools | slice) -> Column:
         """The column of some rows."""
         codes = self.codes[rows]
+        if isinstance(rows, slice) and len(codes) > _MANY_ROWS and rows == slice(1, None):
+            # Texts are numbered as they appear, so a header that stands nowhere else is text 0.
+            if self.codes[0] == 0 and codes.all():
+                return Column(codes - 1, self.text[1:], self.typed[1:])
         used = np.zeros(len(self.text), bool)
         used[codes] = True
         if used.all():
             return Column(codes, self.text, self.typed)
         renumbered = np.cumsum(used, dtype=np.int32) - 1
-        return Column(renumbered[codes], self.text.filter(pa.array(used)), self.typed[used])
+        return Column(
+            looked_up(renumbered, codes), self.text.filter(pa.array(used)), self.typed[used]
+        )
 
     def relabelled(self, labels: Iterable[str]) -> Column:
         """The column with each distinct text replaced."""
@@ -150,6 +177,31 @@ class Column:
     def numeric(self) -> Bools:
         """Which distinct texts are numbers in some notation."""
         return np.isfinite(self.readings["."]) | np.isfinite(self.readings[","])
+
+
+def packed(cells: pa.ChunkedArray) -> pa.ChunkedArray:
+    """Many long strings of digits as integers, which are quicker to tell apart; others as they are.
+
+    A 1 is put before each, so that ``007`` (1007) and ``7`` (17) stay different.
+    """
+    if len(cells) < _MANY_ROWS or cells.num_chunks != 1:
+        return cells
+    text = cells.chunk(0)
+    lengths = pc.binary_length(text).to_numpy()
+    shortest, longest = lengths.min(), lengths.max()
+    if longest < 4 or longest >= len(_POWERS) or pc.ascii_is_decimal(text).false_count:
+        return cells
+    ones = _POWERS[longest] if shortest == longest else _POWERS.take(lengths)
+    return pa.chunked_array([pc.cast(text, pa.int64()).to_numpy() + ones])
+
+
+def looked_up(values: np.ndarray, codes: Ints, out: np.ndarray | None = None) -> np.ndarray:
+    """``values[codes]``, in steps that stay in the processor's cache."""
+    out = np.empty(len(codes), values.dtype) if out is None else out
+    for start in range(0, len(codes), 2**15):
+        step = slice(start, start + 2**15)
+        values.take(codes[step], out=out[step], mode="clip")
+    return out
 
 
 def _encode(cells: pa.Array | pa.ChunkedArray) -> tuple[Ints, pa.Array]:

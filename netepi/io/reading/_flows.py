@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from itertools import permutations
+from itertools import compress, permutations
 from typing import Any
 
 import numpy as np
@@ -12,7 +12,7 @@ from netepi._arrays import Bools, Ints
 from netepi._display import counted
 from netepi._errors import InputError, listed, require_choice, require_number
 from netepi.io.reading import _ids, _roles, _words
-from netepi.io.reading._column import Column
+from netepi.io.reading._column import Column, looked_up
 from netepi.io.reading._ids import UNKNOWN, Known
 from netepi.io.reading._numbers import People, read_people
 from netepi.io.reading._options import Columns, Log, Options
@@ -131,14 +131,14 @@ def locate(
     ends = []
     for column, other in permutations([flows.origin, flows.destination]):
         excluded = _ids.named_by(column.labels, exclude)
-        wanted = [column.labels[code] for code in np.flatnonzero(~excluded)]
+        wanted = list(compress(column.labels, (~excluded).tolist()))
         position = np.full(len(excluded), EXCLUDED, np.int32)
         position[~excluded] = known.match(wanted, flows.table.source, log, other.labels)
         unknown = np.flatnonzero(position == UNKNOWN)
         labels = [column.labels[code] for code in unknown]
         named = np.array([_words.is_total(label) for label in labels], bool)
         position[unknown[named | (Known(totals).find(labels) >= 0)]] = TOTAL
-        ends.append(position[column.codes])
+        ends.append(looked_up(position, column.codes))
     nameless = flows.origin.blank & flows.destination.blank
     ends[0][nameless] = TOTAL
     return ends[0], ends[1]

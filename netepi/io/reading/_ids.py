@@ -44,7 +44,8 @@ class Known:
 
     def __init__(self, ids: Sequence[str]) -> None:
         self.ids = list(ids)
-        self._exact = {label: position for position, label in enumerate(ids) if label}
+        self._exact = dict(zip(self.ids, range(len(self.ids)), strict=True))
+        self._exact.pop("", None)
 
     @cached_property
     def _loose(self) -> dict[str, int]:
@@ -61,7 +62,13 @@ class Known:
             index[key] = _AMBIGUOUS if key in index else self._exact[label]
         return index
 
+    @cached_property
+    def _all_digits(self) -> bool:
+        return "".join(self.ids).isdecimal()
+
     def _find_inexactly(self, label: str) -> int:
+        if label.isalpha() and self._all_digits:
+            return UNKNOWN
         if (position := self._loose.get(loose(label))) is not None:
             return position
         if note := _FOOTNOTE.fullmatch(label):
@@ -70,14 +77,20 @@ class Known:
 
     def find(self, labels: Sequence[str]) -> Ints:
         """Each label's position among the ids; negative if it has none, or several."""
+        return self._find(labels)[0]
+
+    def _find(self, labels: Sequence[str]) -> tuple[Ints, Bools]:
+        """The positions, and which labels are spelt exactly as the ids are."""
         positions = np.fromiter(map(self._exact.get, labels, repeat(UNKNOWN)), np.int32)
-        for code in np.flatnonzero(positions < 0).tolist():
+        exact = positions >= 0
+        for code in np.flatnonzero(~exact).tolist():
             positions[code] = self._find_inexactly(labels[code])
-        return positions
+        return positions, exact
 
     def fit(self, labels: Sequence[str]) -> tuple[int, int]:
         """How many labels are ids, and how many of them exactly."""
-        return int((self.find(labels) >= 0).sum()), sum(map(self._exact.__contains__, labels))
+        positions, exact = self._find(labels)
+        return int((positions >= 0).sum()), int(exact.sum())
 
     def share(self, column: Column) -> float:
         """The share of a column's filled rows that hold an id."""
@@ -93,12 +106,11 @@ class Known:
 
         ``beside`` are other ids of the same file, which show whether it keeps leading zeros.
         """
-        positions = self.find(labels)
+        positions, exact = self._find(labels)
         self._refuse_ambiguous(labels, positions, [*labels, *beside], where)
         found = np.flatnonzero(positions >= 0)
         spellings = np.bincount(positions[found], minlength=len(self.ids))
         inexact = []
-        exact = np.fromiter(map(self._exact.__contains__, labels), bool)
         for code in found[~exact[found]]:
             label, patch = labels[code], self.ids[positions[code]]
             if spellings[positions[code]] > 1 and not _harmless(label, patch):

@@ -9,7 +9,7 @@ import numpy as np
 from netepi._arrays import Bools, Floats
 from netepi._errors import InputError
 from netepi.io.reading import _words
-from netepi.io.reading._column import Column, cell_text, tidy
+from netepi.io.reading._column import Column, cell_text, looked_up, tidy
 from netepi.io.reading._options import Log, as_list
 from netepi.io.reading._table import Table
 
@@ -70,12 +70,16 @@ def read_people(table: Table, positions: list[int], log: Log) -> People:
     numbers[withheld | ~np.isfinite(numbers)] = np.nan
 
     codes = column.codes.reshape(len(positions), -1)
-    values = numbers[codes[0]]
+    values = looked_up(numbers, codes[0])
     for more in codes[1:]:
         values = np.where(np.isnan(values), numbers[more], values + np.nan_to_num(numbers[more]))
     if len(positions) > 2:
         _refuse_total_among(table, positions, np.nan_to_num(numbers[codes]))
-    return People(table, positions, values, withheld[codes].any(axis=0), faulty[codes].any(axis=0))
+    withheld, faulty = (
+        marked[codes].any(axis=0) if marked.any() else np.zeros(len(values), bool)
+        for marked in (withheld, faulty)
+    )
+    return People(table, positions, values, withheld, faulty)
 
 
 def _refuse_total_among(table: Table, positions: list[int], parts: Floats) -> None:

@@ -10,6 +10,7 @@ from netepi._arrays import Bools, Floats, Ints, sum_by
 from netepi._display import counted
 from netepi._errors import InputError, listed
 from netepi.io.reading import _totals, _words
+from netepi.io.reading._column import looked_up
 from netepi.io.reading._flows import FlowChoices, Flows
 from netepi.io.reading._options import Log
 
@@ -37,7 +38,7 @@ def merge(
 ) -> Pairs:
     """Add up the usable rows of each pair."""
     rows, origin, destination = _in_order(origin, destination, usable)
-    values = flows.people.values[rows]
+    values = looked_up(flows.people.values, rows)
     again = (origin[1:] == origin[:-1]) & (destination[1:] == destination[:-1])
     if again.any():
         first = np.append(True, ~again)
@@ -56,16 +57,17 @@ def merge(
 def _in_order(origin: Ints, destination: Ints, usable: Bools) -> tuple[Ints, Ints, Ints]:
     """The usable rows and their ends, by origin and then destination.
 
-    Compressing a sparse matrix is a counting sort, several times faster than ``argsort``.
+    Transposing a sparse matrix is a counting sort. Two are several times faster than ``argsort``.
     """
-    rows = np.arange(len(usable), dtype=np.int32)
-    if not usable.all():
-        rows, origin, destination = rows[usable], origin[usable], destination[usable]
-    grouped = sparse.coo_array((destination, (origin, rows))).tocsr()
-    ordered = sparse.csr_array((grouped.indices, grouped.data, grouped.indptr))
-    ordered.sort_indices()
+    rows = None if usable.all() else np.flatnonzero(usable)
+    if rows is not None:
+        origin, destination = origin[usable], destination[usable]
+    each = np.arange(len(origin) + 1, dtype=np.int32)
+    arrivals = sparse.csr_array((origin, destination, each)).tocsc()
+    ordered = sparse.csc_array((arrivals.indices, arrivals.data, arrivals.indptr)).tocsr()
+    order = ordered.data if rows is None else rows[ordered.data]
     homes = np.arange(ordered.shape[0], dtype=np.int32)
-    return ordered.data, np.repeat(homes, np.diff(ordered.indptr)), ordered.indices
+    return order, np.repeat(homes, np.diff(ordered.indptr)), ordered.indices
 
 
 def _to_add(flows: Flows, rows: Ints, key: Ints, choices: FlowChoices, log: Log) -> Bools:

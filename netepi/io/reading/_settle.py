@@ -36,7 +36,8 @@ def settle(
     linked = np.zeros(len(places.ids), bool)
     named = between | ~np.isnan(counts)
     for end in ends:
-        linked[end if between.all() else end[(end >= 0) & named]] = True
+        if not linked.all():
+            linked[end if between.all() else end[(end >= 0) & named]] = True
     absent = np.isnan(places.people)
     if (needed := np.flatnonzero(absent & linked)).size:
         label = places.ids[needed[0]]

@@ -56,7 +56,8 @@ def read_tables(
         rows = _flows.read_flows(tables[0], of_flows, known, log)
     log.figures.update(flow_files=rows.table.files, flow_rows=len(rows.table))
     scale = scale_of(rows.people, of_flows.count_scale, "count_scale", log)
-    rows.people.values[:] *= scale
+    if scale != 1:
+        rows.people.values[:] *= scale
     return rows, places
 
 

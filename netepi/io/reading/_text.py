@@ -4,6 +4,8 @@ import csv
 import io
 import re
 from collections import Counter
+from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from itertools import islice
 from typing import Any
@@ -15,13 +17,14 @@ import pyarrow.csv
 
 from netepi._errors import InputError
 from netepi.io.reading._bytes import MOST_COLUMNS, File, damaged
-from netepi.io.reading._column import Column
+from netepi.io.reading._column import Column, packed
 from netepi.io.reading._encoding import as_utf8
 from netepi.io.reading._options import Log, Options
 from netepi.io.reading._table import Table
 
 _SAMPLE_BYTES = 2**20
 _SAMPLE_ROWS = 300
+_BLOCK_BYTES = 2**21
 
 
 def read_text(file: File, options: Options, log: Log) -> Table:
@@ -33,13 +36,15 @@ def read_text(file: File, options: Options, log: Log) -> Table:
         separator = options.separator or _separator(_sample(data))
         if separator == " ":
             data = _single_spaced(data)
-        width = max(map(len, _split(_sample(data), separator)), default=1)
-        if width > MOST_COLUMNS:
+        widths = Counter(len(row) for row in _split(_sample(data), separator) if row) or Counter(
+            [1]
+        )
+        if (width := max(widths)) > MOST_COLUMNS:
             raise InputError(
                 f"{file.name} has {width:,} columns, above the limit of {MOST_COLUMNS:,}. Give "
                 "the flows as a long table, with a row for each pair that has any."
             )
-        return _parse(data, separator, file.name, options)
+        return _parse(data, separator, widths.most_common(1)[0][0], file.name, options)
 
 
 def _sample(data: bytes) -> str:
@@ -96,43 +101,73 @@ def _single_spaced(data: bytes) -> bytes:
     return data.strip(b" ")
 
 
-def _parse(data: bytes, separator: str, name: str, options: Options) -> Table:
-    """Arrow splits the rows of the usual width; the few others are put back in their places."""
-    sample = _split(_sample(data), separator)
-    width = Counter(len(row) for row in sample if row).most_common(1)[0][0] if any(sample) else 1
+def _blocks(data: bytes) -> Iterator[memoryview]:
+    """Runs of whole lines. The first is short, so that few rows share it with the header."""
+    start = 0
+    while start < len(data):
+        end = data.find(b"\n", start + (_BLOCK_BYTES if start else _BLOCK_BYTES // 64)) + 1
+        yield memoryview(data)[start : end or None]
+        start = end or len(data)
+
+
+def _parse_block(
+    block: memoryview, separator: str, width: int, quoted: bool
+) -> tuple[list[pa.ChunkedArray], dict[int, list[str]]]:
+    """The columns of the rows of the usual width, and the other rows by position."""
     ragged: dict[int, list[str]] = {}
 
     def set_aside(row: Any) -> str:
         ragged[row.number - 1] = next(iter(_split(row.text, separator)), [row.text])
         return "skip"
 
-    quoted = b'"' in data
     names = [str(position) for position in range(width)]
     regular = pyarrow.csv.read_csv(
-        pa.BufferReader(data),
-        pyarrow.csv.ReadOptions(column_names=names, use_threads=False, block_size=2**21),
+        pa.BufferReader(block),
+        pyarrow.csv.ReadOptions(column_names=names, use_threads=False, block_size=2 * _BLOCK_BYTES),
         pyarrow.csv.ParseOptions(
             delimiter=separator,
+            quote_char='"' if quoted else False,
             newlines_in_values=quoted,
             ignore_empty_lines=False,
             invalid_row_handler=set_aside,
         ),
-        pyarrow.csv.ConvertOptions(column_types=dict.fromkeys(names, pa.string())),
+        pyarrow.csv.ConvertOptions(
+            column_types=dict.fromkeys(names, pa.string()), check_utf8=False
+        ),
     )
-    length = regular.num_rows + len(ragged)
-    odd = np.zeros(length, bool)
-    odd[list(ragged)] = True
-    order = np.where(odd, len(regular) + np.cumsum(odd), np.cumsum(~odd)) - 1 if ragged else None
+    return [cells if quoted else packed(cells) for cells in regular.columns], ragged
 
-    columns = []
-    for position in range(min(max([width, *map(len, ragged.values())]), 2 * width + 50)):
-        cells = regular[position].chunks if position < width else [pa.repeat("", len(regular))]
-        extra = [row[position] if position < len(row) else "" for row in ragged.values()]
-        whole = pa.chunked_array([*cells, pa.array(extra, pa.string())])
-        if quoted:
-            _refuse_open_quote(whole, order, separator, width, name)
-        column = Column.of_text(whole)
-        columns.append(column if order is None else column.take(order))
+
+def _parse(data: bytes, separator: str, width: int, name: str, options: Options) -> Table:
+    """Arrow splits the rows of the usual width; the few others are put back in their places."""
+    quoted = b'"' in data  # then a line may end within a cell
+    blocks = [memoryview(data)] if quoted else _blocks(data)
+    ragged: dict[int, list[str]] = {}
+    parts, length = [], 0
+    with ThreadPoolExecutor(pa.cpu_count()) as pool:
+        for cells, others in pool.map(lambda b: _parse_block(b, separator, width, quoted), blocks):
+            parts.append(cells)
+            ragged.update({length + row: line for row, line in others.items()})
+            length += len(cells[0]) + len(others)
+        regular = length - len(ragged)
+        odd = np.zeros(length, bool)
+        odd[list(ragged)] = True
+        order = np.where(odd, regular + np.cumsum(odd), np.cumsum(~odd)) - 1 if ragged else None
+
+        def column(position: int) -> Column:
+            if position < width:
+                chunks = [chunk for cells in parts for chunk in cells[position].chunks]
+            else:
+                chunks = [pa.repeat("", regular)]
+            if extra := [row[position] if position < len(row) else "" for row in ragged.values()]:
+                chunks.append(pa.array(extra, pa.string()))
+            if quoted:
+                _refuse_open_quote(pa.chunked_array(chunks), order, separator, width, name)
+            whole = Column.of_chunks(chunks)
+            return whole if order is None else whole.take(order)
+
+        widest = min(max([width, *map(len, ragged.values())]), 2 * width + 50)
+        columns = list(pool.map(column, range(widest)))
     table = Table.of(columns, name, length, options)
     if ragged:
         table = replace(table, widths=np.full(length, width, np.int32))
