@@ -3,7 +3,9 @@ from ._errors import ConvergenceError as ConvergenceError
 from ._errors import InputError as InputError
 from ._errors import NetepiError as NetepiError
 from ._errors import NoEndemicEquilibrium as NoEndemicEquilibrium
+from .analysis import Bounds as Bounds
 from .analysis import Equilibrium as Equilibrium
+from .analysis import LocalStability as LocalStability
 from .analysis import ReproductionNumber as ReproductionNumber
 from .analysis import disease_free_equilibrium as disease_free_equilibrium
 from .analysis import endemic_equilibrium as endemic_equilibrium
@@ -62,8 +64,15 @@ from .simulation.stochastic import ensemble as ensemble
 from .simulation.stochastic import outbreak_probability as outbreak_probability
 from .simulation.stochastic import simulate_stochastic as simulate_stochastic
 from .stability import Certificate as Certificate
+from .stability import Check as Check
+from .stability import Equilibria as Equilibria
+from .stability import Evidence as Evidence
+from .stability import LyapunovFunction as LyapunovFunction
+from .stability import TreeIdentity as TreeIdentity
 from .stability import certify as certify
 from .stability import equilibria as equilibria
+from .stability import spanning_trees as spanning_trees
+from .stability import tree_identity as tree_identity
 from .stability import tree_weights as tree_weights
 from .sweeps import sweep as sweep
 from .viz import animate as animate

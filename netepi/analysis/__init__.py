@@ -7,10 +7,12 @@ from netepi.analysis._equilibrium import (
     endemic_equilibrium,
     equilibrium_at,
 )
+from netepi.analysis._isolated import Bounds
 from netepi.analysis._local_stability import LocalStability, conserved_totals, local_stability
 from netepi.analysis._r0 import ReproductionNumber, next_generation, r0
 
 __all__ = [
+    "Bounds",
     "Equilibrium",
     "LocalStability",
     "ReproductionNumber",
