@@ -65,7 +65,7 @@ class Certificate(Printable):
     @property
     def disease_free_stable(self) -> bool | None:
         """Whether small introductions die out; None if that cannot be told."""
-        return self.r0.upper < 1 if self.theorem is not None or self.r0.upper < 1 else None
+        return _wording.disease_free_stable(self._facts, self.verdict)
 
     @cached_property
     def lyapunov(self) -> LyapunovFunction | None:
@@ -101,7 +101,8 @@ class Certificate(Printable):
         Components are numbered from 0 by falling size. Their verdicts hold from the given
         populations with infection in every component. They have verdicts of their own only for
         SIS with equal deaths and equal travel, or where nobody moves or meets between them.
-        Otherwise they are ``"undecided"``, and their R0s are information only.
+        Otherwise they are ``"undecided"``, and their R0s are information only. Transmission
+        in a patch that ends empty is left out of those.
         """
         return self._components.copy()
 
@@ -157,8 +158,6 @@ class Certificate(Printable):
 
     def _describe(self) -> tuple[str, list[tuple[str, str]]]:
         rows = [("statement", self.statement), *(("not proved", text) for text in self.limits)]
-        if self.extensions:
-            rows.append(("extended to", "; ".join(self.extensions)))
         if self._reducible():
             count = self._facts.component.max() + 1
             rows.append(("components", f"infection circulates in {count:,}: see .components"))
@@ -196,7 +195,7 @@ def certify(model: Model) -> Certificate:
         theorem.source if theorem else None,
         theorem.starts(facts) if theorem else None,
         _wording.limits(judgement.verdict),
-        tuple(text for text, used in theorem.extensions if used(facts)) if theorem else (),
+        theorem.extended_to(facts) if theorem else (),
         judgement.checks,
         number,
         sides,

@@ -63,6 +63,7 @@ def component_table(facts: Facts, verdict: str) -> pd.DataFrame:
             alone = judge(Facts(system, facts.ids[patches], NextGeneration(system).root()))[0]
             if alone.verdict in GLOBAL_VERDICTS or np.ptp(facts.component[patches]) == 0:
                 verdicts[patches] = alone.verdict
+    verdicts[facts.empty & (verdicts == "endemic")] = "extinction"
     columns = {"component": facts.component, "r0": (lower + upper) / 2, "verdict": verdicts}
     return pd.DataFrame(columns, index=facts.ids)
 
@@ -127,6 +128,7 @@ def _movement_within(movement: Movement, number: Ints) -> Movement:
         origin, destination = number[movement.origin], number[movement.destination]
         kept = (origin >= 0) & (destination >= 0)
         return Moves(size, origin[kept], destination[kept], movement.travel[:, kept])
-    home, place = number[movement.home], number[movement.place]
-    trips = movement.edge, home, place, movement.travel, movement.return_rate
-    return RoundTrips(size, *(values[home >= 0] for values in trips))
+    kept = number[movement.home] >= 0
+    ends = number[movement.home[kept]], number[movement.place[kept]]
+    rates = movement.travel[kept], movement.return_rate[kept]
+    return RoundTrips(size, movement.edge[kept], *ends, *rates)

@@ -2,12 +2,12 @@
 
 from collections.abc import Hashable
 from numbers import Real
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import networkx as nx
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 from scipy import sparse
 
 from netepi._arrays import Floats, Ints
@@ -15,7 +15,7 @@ from netepi._errors import InputError, listed, show
 from netepi.linalg import closed_classes
 from netepi.network import PatchNetwork
 
-Graph = PatchNetwork | nx.Graph | pd.DataFrame | sparse.sparray | sparse.spmatrix | np.ndarray
+Graph: TypeAlias = PatchNetwork | nx.Graph | pd.DataFrame | sparse.sparray | ArrayLike
 
 
 class Digraph(NamedTuple):

@@ -3,8 +3,9 @@
 from typing import Literal, NamedTuple
 
 import numpy as np
+from scipy.sparse.linalg import LinearOperator, gmres
 
-from netepi._arrays import Floats
+from netepi._arrays import Floats, ratio
 from netepi.models import NextGeneration
 from netepi.stability._facts import Facts
 from netepi.stability._hypotheses import infectious_connected, sis
@@ -19,7 +20,7 @@ class Form(NamedTuple):
     name: str
     formula: str
     weights: Floats
-    """In the shape of a state."""
+    """In the shape of a state. Any weight of the susceptible is borrowed from the infected."""
     centre: Floats | None
     bound: Bound
     """What ties its domain to the disease-free state."""
@@ -45,9 +46,8 @@ def linear_form(facts: Facts) -> Form:
     bound: Bound = "S <= S0"
     if system.contact.standard:
         bound = None if facts.meets_at_home else "N = N*"
-    return Form(
-        "Linear function of the infected", "sum c x over the infected", weights, None, bound
-    )
+    name, formula = "Linear function of the infected", "sum c x over the infected"
+    return Form(name, formula, weights, None, bound)
 
 
 def tree_form(facts: Facts) -> Form:
@@ -86,5 +86,26 @@ def _infected_weights(facts: Facts) -> Floats:
         return weights
     frozen = NextGeneration(system, state)
     frozen.coefficient = system.contact.coefficient(*system.cases_and_people(state))
-    weights[rows] = frozen.worth(frozen.root(transpose=True).vector)
+    weights[rows] = frozen.worth(_left_fixed_vector(frozen, system.group_force(state)))
     return weights
+
+
+def _left_fixed_vector(frozen: NextGeneration, force: Floats) -> Floats:
+    """The left Perron vector of an operator that is known to leave ``force`` as it is.
+
+    With the root known, one linear solve usually finds it, as a multiple of the susceptible in
+    each group. Its residual is checked in every entry, and the general search stands behind it.
+    """
+    unit = frozen.system.contact.scatter.T @ frozen.targets.sum(axis=0)
+    total = float(force @ unit)
+
+    def matvec(multiple: Floats) -> Floats:
+        values = unit * multiple
+        return multiple - ratio(frozen.apply_transposed(values), unit) + force @ values / total
+
+    matrix = LinearOperator((frozen.size,) * 2, matvec=matvec, dtype=float)
+    solved = gmres(matrix, np.ones(frozen.size), rtol=1e-13, restart=300, maxiter=2)[0]
+    values = unit * solved
+    if solved.min() > 0 and np.allclose(frozen.apply_transposed(values), values, 1e-10, 0):
+        return values
+    return frozen.root(transpose=True).vector

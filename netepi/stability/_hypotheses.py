@@ -27,7 +27,7 @@ def threshold(r0: Enclosure, above: bool, name: str = "R0") -> Check:
     return Check(
         f"{name} {'>' if above else '<'} 1",
         bool(r0.lower > 1 if above else r0.upper < 1),
-        f"it lies between {r0.lower:.12g} and {r0.upper:.12g}",
+        f"it lies between {r0.lower:.15g} and {r0.upper:.15g}",
         figures=(("lower", r0.lower), ("upper", r0.upper)),
     )
 
@@ -160,7 +160,7 @@ def trips_connected(facts: Facts) -> Check:
     """The papers' own assumption, for which `irreducible` stands in."""
     contact, n = facts.system.contact, len(facts.ids)
     place, site = contact.presence.nonzero()
-    used = facts.disease_free.any(axis=0)[site]
+    used = facts.disease_free.sum(axis=0)[site] > 0
     ends = contact.place_patch[place[used]], facts.system.site_home[site[used]]
     component = strong_components(sparse.csr_array((np.ones(used.sum()), ends), (n, n)))
     note = ""

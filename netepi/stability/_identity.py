@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Hashable, Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -14,7 +14,7 @@ from netepi._errors import InputError, listed
 from netepi.stability._digraph import Graph, digraph
 from netepi.stability._trees import scaled_weights
 
-ByNode = Callable[[Any], float] | Mapping[Any, float] | pd.Series | ArrayLike
+ByNode: TypeAlias = Callable[[Any], float] | Mapping[Any, float] | pd.Series | ArrayLike
 
 _TOLERANCE = 1e-10
 _NEGLIGIBLE = 1e-280

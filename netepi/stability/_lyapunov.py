@@ -44,9 +44,7 @@ class LyapunovFunction(Printable):
         self._model, self._form, self._proved = model, form, proved
         self._people, self._susceptible = disease_free.sum(axis=0), disease_free[0]
         weights = form.weights if form.centre is None else form.weights * (form.centre > 0)
-        self._rows = np.flatnonzero(weights.any(axis=1))
-        if np.all(weights[self._rows] == weights[self._rows[0]]):
-            self._rows = self._rows[-1:]  # S and I share their weights.
+        self._rows = list(model._system.infected)
         self._weights = weights / weights[self._rows].sum()
         self._used = self._weights > 0
 
@@ -80,12 +78,12 @@ class LyapunovFunction(Printable):
 
     @property
     def weights(self) -> pd.Series:
-        """The weights c, summing to 1.
+        """The weights c of the infected, summing to 1; the susceptible, if counted, share them.
 
         They are by patch id if there is one for each patch, else by compartment, home and place.
         """
         values, ids = self._weights[self._rows].ravel(), self._model.network.ids
-        index = ids if len(values) == len(ids) else self._model._labels(self._rows.tolist())
+        index = ids if len(values) == len(ids) else self._model._labels(self._rows)
         return pd.Series(values, index=index, name="weight")
 
     @property

@@ -64,7 +64,7 @@ def infected_everywhere(facts: Facts) -> Check:
     """Whether there is an equilibrium with every I* > 0, and weights to go with it."""
     system, (a, b) = facts.system, _travel(facts.system)
     hypothesis = "There is an equilibrium with infection in every patch"
-    if b.nnz:
+    if b.nnz or len(facts.ids) == 1:  # Then R0 > 1 gives one (their Proposition 3.2).
         check = infectious_connected(facts)
         return replace(check, hypothesis=f"{check.hypothesis}, or they do not travel")
     # Then S* = removal / beta, and I* is positive where arrivals exceed the other losses of S.

@@ -36,6 +36,10 @@ class Theorem:
     extensions: tuple[Extension, ...] = ()
     lyapunov: Callable[[Facts], Form] | None = None
 
+    def extended_to(self, facts: Facts) -> tuple[str, ...]:
+        """The ways in which a model goes past the published theorem."""
+        return tuple(text for text, used in self.extensions if used(facts))
+
 
 def _totals(facts: Facts) -> str:
     """The clause that fixes whatever totals the equations conserve."""
@@ -43,12 +47,13 @@ def _totals(facts: Facts) -> str:
     if facts.keeps_homes and immortal.any():
         which = "each patch" if immortal.all() else "each patch without deaths"
         return f" in which {which} has its given number of residents"
-    return " with the given total population" if immortal.all() else ""
+    return " in which the total population is as given" if immortal.all() else ""
 
 
 def _with_infection(facts: Facts) -> str:
-    who = "some resident of a patch that stays inhabited" if facts.empty.any() else "someone"
-    return f"every start{_totals(facts)}, provided that {who} is infected"
+    where = " among the residents of a patch that stays inhabited" if facts.empty.any() else ""
+    totals = _totals(facts)
+    return f"every start with some infection{where}{totals and ','}{totals}"
 
 
 def _sir_starts(facts: Facts) -> str:
@@ -65,7 +70,8 @@ def _rates_vary(facts: Facts) -> bool:
 def _zero_rates(facts: Facts) -> bool:
     system = facts.system
     rates = system.births, system.death, system.contact.beta, *(s.rate for s in system.transitions)
-    return not all(rate.all() for rate in rates)
+    pairs = system.contact.pairs
+    return not all(rate.all() for rate in rates) or (pairs is not None and not pairs.least.all())
 
 
 def _per_capita_media(facts: Facts) -> bool:
@@ -94,8 +100,8 @@ _GAO_RUAN: tuple[Extension, ...] = (
 )
 _ANY_START: Extension = "starts outside the paper's feasible region", lambda _: True
 _REDUCIBLE: Extension = (
-    "travel of the infectious that is not strongly connected",
-    lambda f: not has.infectious_connected(f).passed,
+    "travel graphs that are not strongly connected",
+    lambda f: not (has.infectious_connected(f).passed and has.susceptible_connected(f).passed),
 )
 
 LI_SHUAI_MODEL = (
@@ -108,7 +114,7 @@ LI_SHUAI_MODEL = (
 
 MARGIN = Theorem(
     "Global stability of the SIR equilibrium, by spanning-tree weights",
-    "Li and Shuai, Theorem 4.1, extended by netepi's margin test",
+    "Li and Shuai, Theorem 4.1",
     "endemic",
     has.mass_action_migration,
     (*LI_SHUAI_MODEL, has.recovered_leave),
@@ -118,7 +124,7 @@ MARGIN = Theorem(
     extensions=(
         _ANY_START,
         (
-            "the margin test in place of the paper's three cases",
+            "models that pass netepi's margin test, in place of the paper's three cases",
             lambda f: not (_margin.case_1(f).passed or _margin.case_2(f).passed),
         ),
     ),
@@ -128,12 +134,15 @@ MARGIN = Theorem(
 THEOREMS = (
     Theorem(
         "Extinction in residence and mixing models",
-        "Arino and van den Driessche (2003), Theorem 2, made global by comparison",
+        "Arino and van den Driessche (2003), Theorem 2",
         "extinction",
         has.keeps_homes,
         (has.seirs, has.equal_deaths),
         lambda facts: f"every start{_totals(facts)}",
-        extensions=(("large outbreaks as well as small ones", lambda _: True), *_RESIDENCE),
+        extensions=(
+            ("large outbreaks as well as small ones (by comparison)", lambda _: True),
+            *_RESIDENCE,
+        ),
         lyapunov=linear_form,
     ),
     Theorem(

@@ -89,7 +89,8 @@ def spanning_trees(graph: Graph, weight: Hashable | None = "weight") -> pd.DataF
     arcs = digraph(graph, weight)
     into, ids = _fractions(arcs), arcs.ids.tolist()
     pairs = np.array([(tail, head) for head, tails in enumerate(into) for tail in tails], int)
-    counts = log_tree_weights(len(ids), *pairs.reshape(-1, 2).T, np.zeros(len(pairs)), arcs.root())
+    tails, heads = pairs.reshape(-1, 2).T
+    counts = log_tree_weights(len(ids), tails, heads, np.zeros(len(pairs)), arcs.root())
     if (total := np.exp(counts).sum()) > _MOST_TREES:
         raise InputError(
             f"This graph has {total:.3g} rooted spanning trees, and at most {_MOST_TREES:,} are "

@@ -11,8 +11,8 @@ _CLAIMS = {
         "infection in every inhabited patch, from {starts}."
     ),
     "persistent": (
-        "The infection persists: in the long run the number infectious in every patch stays "
-        "above a positive level, the same level from {starts}."
+        "The infection persists: there is a positive level above which the number infectious "
+        "in every patch stays in the long run, from {starts}."
     ),
     "invasion": (
         "The infection can invade: the disease-free state is unstable, so an arbitrarily small "
@@ -52,16 +52,32 @@ def statement(facts: Facts, judgement: Judgement, sides: dict[str, Verdict] | No
     opening = f"R0 is {_apart_from_one(r0.value)}, {'above' if r0.lower > 1 else 'below'} 1."
     if theorem is not None:
         claim = _CLAIMS[theorem.verdict].format(starts=theorem.starts(facts))
-        return f"{opening} {claim} This follows from {theorem.source}."
+        more = "; ".join(theorem.extended_to(facts))
+        extended = more and f", whose argument netepi's manual extends to: {more}"
+        return f"{opening} {claim} This follows from {theorem.source}{extended}."
     if r0.lower > 1:
         return (
             f"{opening} But that figure rests on transmission in patches that migration empties, "
             "so it is not proved that the infection can invade, nor that it dies out."
         )
+    if disease_free_stable(facts, judgement.verdict) is None:
+        return (
+            f"{opening} No theorem here covers this disease, and where patches end empty R0 need "
+            "not govern even a small introduction."
+        )
     return (
         f"{opening} The disease-free state is locally stable, so a small enough introduction dies "
         "out. No theorem here covers a large one, after which the infection could persist."
     )
+
+
+def disease_free_stable(facts: Facts, verdict: Verdict) -> bool | None:
+    """Whether small introductions die out, if that is known."""
+    if verdict != "undecided":
+        return verdict == "extinction"
+    # In an empty patch a handful of people, of any compartment, are everyone there is.
+    regular = facts.stages is not None or not facts.empty.any()
+    return True if facts.r0.upper < 1 and regular else None
 
 
 def limits(verdict: Verdict) -> tuple[str, ...]:
