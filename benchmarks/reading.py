@@ -3,7 +3,8 @@
 Run ``python benchmarks/reading.py``. Each measurement runs in a process of its own, and the best
 of three is shown. `read_network` also checks, joins and merges, and finds the components.
 By default `read_csv` turns these ids into integers, which loses their leading zeros, so it is
-timed with the ids kept as text as well.
+timed with the ids kept as text as well. `read_network` splits text on Arrow's threads, which
+``OMP_NUM_THREADS`` limits, and `read_csv` uses one, so each ratio is also given in processor time.
 """
 
 import json
@@ -67,8 +68,8 @@ def best(reader: str, folder: str) -> dict[str, float]:
 
 def main() -> None:
     print(
-        "| Flows | Patches | `read_network` | Peak memory | `read_csv` | Ratio "
-        "| `read_csv`, ids as text | Ratio |\n" + "|---:" * 8 + "|"
+        "| Flows | Patches | `read_network` | Peak memory | `read_csv` | Ratio (processor) "
+        "| `read_csv`, ids as text | Ratio (processor) |\n" + "|---:" * 8 + "|"
     )
     for patches, flows in SIZES:
         with tempfile.TemporaryDirectory() as folder:
@@ -79,7 +80,8 @@ def main() -> None:
         cells.append(f"{ours['peak'] / 1e9:.2f} GB")
         for other in others:
             assert other["people"] == ours["people"]
-            cells += [f"{other['seconds']:.2f} s", f"{ours['seconds'] / other['seconds']:.1f}"]
+            clock, processor = (ours[name] / other[name] for name in ("seconds", "processor"))
+            cells += [f"{other['seconds']:.2f} s", f"{clock:.1f} ({processor:.1f})"]
         print("| " + " | ".join(cells) + " |")
 
 

@@ -108,10 +108,10 @@ class Column:
     def take(self, rows: Ints | Bools | slice) -> Column:
         """The column of some rows."""
         codes = self.codes[rows]
-        if isinstance(rows, slice) and len(codes) > _MANY_ROWS and rows == slice(1, None):
-            # Texts are numbered as they appear, so a header that stands nowhere else is text 0.
-            if self.codes[0] == 0 and codes.all():
-                return Column(codes - 1, self.text[1:], self.typed[1:])
+        # Texts are numbered as they appear, so a header that stands nowhere else is text 0.
+        beheaded = isinstance(rows, slice) and rows == slice(1, None) and len(codes) > _MANY_ROWS
+        if beheaded and self.codes[0] == 0 and codes.all():
+            return Column(codes - 1, self.text[1:], self.typed[1:])
         used = np.zeros(len(self.text), bool)
         used[codes] = True
         if used.all():

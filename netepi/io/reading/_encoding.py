@@ -5,6 +5,7 @@ import re
 import unicodedata
 
 from netepi._errors import InputError
+from netepi.io.reading import _words
 from netepi.io.reading._bytes import File
 from netepi.io.reading._options import Log, Options
 
@@ -89,8 +90,9 @@ def _legacy(file: File, options: Options, log: Log) -> str:
         return re.sub("[\udc80-\udcff]", lambda byte: _as_cp1252(ord(byte[0]) - 0xDC00), escaped)
 
     sample = b"\n".join(lines[:2000])
-    encoding = "cp1252" if western else _detect(sample)
-    sure = western or sum(byte > 127 for byte in sample) >= _ENOUGH_BYTES
+    evident = "cp1252" if western else _by_headings(file.data[:4096])
+    encoding = evident or _detect(sample)
+    sure = evident or sum(byte > 127 for byte in sample) >= _ENOUGH_BYTES
     if encoding is None or not sure or not _decodes(file.data, encoding):
         example = options.remedy("encoding", encoding or "cp1252")
         raise InputError(
@@ -113,6 +115,13 @@ def _is_western(word: bytes) -> bool:
     text = word.decode("cp1252", "replace")
     accents_only = len(text) > 1 and all(letter.isalpha() and letter > "~" for letter in text)
     return bool(_WESTERN.fullmatch(text)) and not accents_only
+
+
+def _by_headings(start: bytes) -> str | None:
+    """The one code page in which the text has a known heading that is not in Latin letters."""
+    headings = {word for word in _words.HEADINGS if min(word) > "\u036f"}
+    found = [page for page in _CODE_PAGES if _words.words(start.decode(page, "replace")) & headings]
+    return found[0] if len(found) == 1 else None
 
 
 def _detect(sample: bytes) -> str | None:

@@ -20,6 +20,12 @@ UNKNOWN = -1
 _AMBIGUOUS = -2
 _has_zero = re.compile(r"0\d+").fullmatch
 _FOOTNOTE = re.compile(r"(.*[^\W\d_]{3})(\d|[¹²³⁴⁵⁶⁷⁸⁹*†]+| ?\(\d\)| ?\[\w\]| \d\))")
+_CODED = re.compile(r"([A-Z]{0,3}\d+[A-Z]?\d*) (?:[-:] )?([^\W\d_].*)").fullmatch
+
+
+def code_of(label: str) -> str:
+    """The code in a label such as ``0114 Upplands Väsby``; any other label as it is."""
+    return coded[1] if " " in label and (coded := _CODED(label)) else label
 
 
 def whole(label: str) -> str:
@@ -56,6 +62,21 @@ class Known:
         notes = {label: _FOOTNOTE.fullmatch(label) for label in self._exact}
         return self._index({label: loose(note[1]) for label, note in notes.items() if note})
 
+    @cached_property
+    def _codes(self) -> dict[str, int]:
+        return self._index({label: loose(code_of(label)) for label in self._exact})
+
+    def _by_code(self, label: str) -> int:
+        """The patch with a label's code. If both have a name too, one must begin with the other."""
+        position = self._codes.get(loose(code_of(label)), UNKNOWN)
+        if position < 0 or is_total(label):
+            return UNKNOWN
+        names = (
+            text.removeprefix(code_of(text)).lstrip(" -:") for text in (label, self.ids[position])
+        )
+        short, long = sorted(map(str.casefold, names), key=len)
+        return position if not short or f"{long} ".startswith(f"{short} ") else UNKNOWN
+
     def _index(self, keys: dict[str, str]) -> dict[str, int]:
         index: dict[str, int] = {}
         for label, key in keys.items():
@@ -70,6 +91,8 @@ class Known:
         if label.isalpha() and self._all_digits:
             return UNKNOWN
         if (position := self._loose.get(loose(label))) is not None:
+            return position
+        if (position := self._by_code(label)) >= 0:
             return position
         if note := _FOOTNOTE.fullmatch(label):
             return max(self._loose.get(loose(note[1]), UNKNOWN), UNKNOWN)

@@ -15,6 +15,8 @@ from netepi.io.reading._options import Log, as_list
 from netepi.io.reading._table import Table, name_key
 
 TOP_ROWS = 300
+# A code such as 2A004 or a mistyped number such as 12O, but no period such as 2021Q1.
+_NEARLY_A_NUMBER = re.compile(r"(?!(19|20)\d\d)\d[\w.,]*").fullmatch
 
 
 class _Top:
@@ -28,7 +30,8 @@ class _Top:
         self.number = np.column_stack([column.numeric[column.codes] for column in columns])
         self.word = ~self.number & ~np.column_stack([c.test(_words.is_marker) for c in columns])
         counts = self.filled.sum(axis=1)
-        numbered = self.number.any(axis=1) & (counts > 1)
+        details = columns[0].test(lambda cell: cell.endswith(":"))  # as in "date :", 2011
+        numbered = self.number.any(axis=1) & (counts > 1) & ~details
         usual = np.median(counts[numbered]) if numbered.any() else 2
         body = numbered & (counts > usual / 2)
         numbers, words = self.number[body].sum(axis=0), self.word[body].sum(axis=0)
@@ -57,14 +60,21 @@ class _Top:
         known = self.asked | _words.ID | _words.PLACE
         if any(name_key(cell) in known for cell in self.cells[row][self.word[row]]):
             return years or steps == {1}
+        named = _words.words(" ".join(self.cells[row]))
+        if years and all(
+            named & end for end in (_words.ORIGIN | _words.HOME, _words.DESTINATION | _words.WORK)
+        ):
+            return not np.isin(self.cells[row][self.word[row]], self.cells[row + 1 :]).any()
         if any(self.word[above, self.numeric].any() for above in range(row) if self.hits(above)):
             return False
         labelled = not self.number[row, 0]
         return labelled and steps == {1} and (years or len(values) > 4)
 
     def _is_withheld(self, row: int) -> bool:
-        """Whether a row is data with a sign, such as n/a, in place of a number."""
+        """Whether a row is data with a sign, a code or a slip in place of a number."""
         signs = self.cells[row][self.numeric & self.filled[row] & ~self.number[row]]
+        if 0 < len(signs) < 3 and all(map(_NEARLY_A_NUMBER, signs)):
+            return bool(self.filled[row, 0] and not self.hits(row))
         marked = all(
             _words.is_marker(sign) and not (len(sign) == 1 and sign.isalpha()) for sign in signs
         )

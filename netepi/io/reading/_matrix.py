@@ -46,8 +46,14 @@ def read_matrices(grids: list[Table], choices: FlowChoices, known: Known | None,
     """The cells of one or more matrices, as flows."""
     table = concatenate([_melt(grid, choices, known, log) for grid in grids])
     ends = [_ids.build([column], choices.prefix) for column in table.columns[:2]]
+    people = read_people(table, [2], log)
+    nameless = ends[0].blank
+    if nameless.any() and np.isclose(
+        2 * np.nansum(people.values[nameless]), np.nansum(people.values)
+    ):
+        ends[0] = ends[0].relabelled(label or "Total" for label in ends[0].labels)
     origin, destination = ends if choices.matrix_rows == "origin" else ends[::-1]
-    return Flows(origin, destination, read_people(table, [2], log), (0, 1, 2))
+    return Flows(origin, destination, people, (0, 1, 2))
 
 
 def _melt(grid: Table, choices: FlowChoices, known: Known | None, log: Log) -> Table:

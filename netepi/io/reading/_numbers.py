@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from netepi._arrays import Bools, Floats
+from netepi._arrays import Bools, Floats, Ints
 from netepi._errors import InputError
 from netepi.io.reading import _words
 from netepi.io.reading._column import Column, cell_text, looked_up, tidy
@@ -47,6 +47,12 @@ class People:
         options, cell = self.table.options, self.cell(row)
         if options.decimal and re.fullmatch(r"[\d.,]+", cell):
             return f" It does not fit {options.remedy('decimal', options.decimal)}."
+        if not cell:
+            return ""
+        if row == 0 and not self.table.headed:
+            return (
+                f" If this is the header, set {options.remedy('header', int(self.table.rows[0]))}."
+            )
         return f" If it marks a missing value, say so with {options.remedy('missing', [cell])}."
 
     @property
@@ -111,9 +117,11 @@ def scale_of(people: People, scale: float | None, argument: str, log: Log) -> fl
     return 1.0
 
 
-def read_measure(table: Table, position: int, *, degrees: bool = False) -> Floats | None:
+def read_measure(
+    table: Table, position: int, *, degrees: bool = False, rows: Ints | slice = slice(None)
+) -> Floats | None:
     """A column of any quantity, NaN where it has no number; None if its notation is unclear."""
-    column = table.columns[position]
+    column = table.columns[position].take(rows)
     marks = {table.options.decimal} if table.options.decimal else _shown(column)
     if not marks and _ambiguous(column).any():
         mark = _mark(column)

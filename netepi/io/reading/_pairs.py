@@ -12,25 +12,29 @@ from netepi._errors import InputError, listed
 from netepi.io.reading import _totals, _words
 from netepi.io.reading._column import looked_up
 from netepi.io.reading._flows import FlowChoices, Flows
+from netepi.io.reading._numbers import read_measure
 from netepi.io.reading._options import Log
+from netepi.io.reading._sources import ROW_LABELS
+
+_EDGE_COLUMNS = ["origin", "destination", "count", "travel", "return_rate"]
 
 
 @dataclass(frozen=True, eq=False)
 class Pairs:
-    """Distinct pairs of patch positions, in order, and their counts."""
+    """Distinct pairs of patch positions, in order, with their counts and other columns."""
 
     origin: Ints
     destination: Ints
     count: Floats
+    others: dict[str, Floats]
 
     def frame(self, ids: pd.Index) -> pd.DataFrame:
         """The pairs as a table of flows between these ids."""
         origin, destination = (
             pd.Categorical.from_codes(end, ids) for end in (self.origin, self.destination)
         )
-        return pd.DataFrame(
-            {"origin": origin, "destination": destination, "count": self.count}, copy=False
-        )
+        columns = {"origin": origin, "destination": destination, "count": self.count}
+        return pd.DataFrame(columns | self.others, copy=False)
 
 
 def merge(
@@ -40,6 +44,7 @@ def merge(
     rows, origin, destination = _in_order(origin, destination, usable)
     values = looked_up(flows.people.values, rows)
     again = (origin[1:] == origin[:-1]) & (destination[1:] == destination[:-1])
+    others = _other_columns(flows, rows, again, log)
     if again.any():
         first = np.append(True, ~again)
         repeated = np.flatnonzero(np.append(again, False) | ~first)
@@ -51,7 +56,41 @@ def merge(
         values[repeated] = np.bincount(pair, weights=values[repeated] * added)[pair]
         origin, destination, values = origin[first], destination[first], values[first]
     log.figures.update(merged_rows=int(again.sum()), pairs=len(values))
-    return Pairs(origin, destination, values)
+    return Pairs(origin, destination, values, others)
+
+
+def _other_columns(flows: Flows, rows: Ints, again: Bools, log: Log) -> dict[str, Floats]:
+    """The other named columns of numbers that have one value for each pair.
+
+    ``again`` marks the ``rows``, after the first, that repeat the pair before them.
+    """
+    table = flows.table
+    kept: dict[str, Floats] = {}
+    unclear = []
+    for position, names in enumerate(table.names):
+        labelling = table.words(position) & (_words.ID | _words.TIME | _words.GROUP | {"unnamed"})
+        if position in flows.used or not any(names) or names == (ROW_LABELS,) or labelling:
+            continue
+        column = table.columns[position].take(rows)
+        words = (column.labels[code] for code in np.flatnonzero(~column.numeric))
+        codes = column.matches(r"^0\d+$").any()
+        if codes or not column.numeric.any() or not all(map(_words.is_marker, words)):
+            continue
+        numbers = read_measure(table, position, rows=rows)
+        differs = again & (column.codes[1:] != column.codes[:-1])
+        additive = again.any() and table.words(position) & _words.COUNT
+        if numbers is None or differs.any() or additive:
+            unclear.append(table.name(position))
+        else:
+            kept[table.heading(position, [*_EDGE_COLUMNS, *kept])] = numbers[
+                np.append(True, ~again)
+            ]
+    if unclear:
+        log.note(
+            f"Left out the columns {listed(unclear)} of {table.source}, which have no one value "
+            "for each pair, or no clear decimal mark."
+        )
+    return kept
 
 
 def _in_order(origin: Ints, destination: Ints, usable: Bools) -> tuple[Ints, Ints, Ints]:
@@ -79,7 +118,7 @@ def _to_add(flows: Flows, rows: Ints, key: Ints, choices: FlowChoices, log: Log)
                 np.unique(key, return_inverse=True)[1] * len(table) + table.columns[position].codes
             )
     differing = _totals.varying(table, key, flows.used)
-    times = [p for p in differing if table.words(p) & _words.TIME]
+    times = [p for p in differing if _totals.holds_times(table, p)]
     if times and choices.period_days is None:
         name, column = table.name(times[0]), table.columns[times[0]]
         raise InputError(
@@ -87,6 +126,13 @@ def _to_add(flows: Flows, rows: Ints, key: Ints, choices: FlowChoices, log: Log)
             f". Choose one with {table.options.remedy('where', {name: max(column.labels)})}, or "
             "give period_days, the days that they cover together, to add them up."
         )
+    for position in differing:
+        if table.words(position) & _words.MEASURE:
+            name, labels = table.name(position), sorted(table.columns[position].labels)
+            raise InputError(
+                f"{table.source} repeats its pairs for each {name}: {listed(labels)}. These cannot "
+                f"be added up; choose one with {table.options.remedy('where', {name: labels[0]})}."
+            )
     added = _totals.without_double_counts(table, key, flows.people.values[rows], differing, log)
     first = rows[0]
     across = f" Their rows differ in {listed(map(table.name, differing))}." if differing else ""

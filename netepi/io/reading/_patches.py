@@ -97,7 +97,7 @@ def read_places(source: Any, choices: PatchChoices, seen: list[Column], log: Log
     ids = _ids.build([table.columns[position] for position in keys], None)
     rows = _rows_of_places(ids, people, choices, log)
     places = _by_id(ids, rows, people, (*keys, *counts), choices, log)
-    places = _without_totals(places, choices, log)
+    places = _without_totals(places, choices, seen, log)
     if choices.prefix is not None:
         places = _by_prefix(places, choices.prefix, log)
     if not np.isfinite(places.people).any():
@@ -126,6 +126,9 @@ def _rows_of_places(ids: Column, people: People, choices: PatchChoices, log: Log
         rows |= ids.test(lambda label: label not in notes and _form(label) in forms)
         written = np.any([~table.columns[p].blank for p in people.positions], axis=0)
         rows |= people.withheld & written & ~ids.test(notes.__contains__)
+        # Below the last number, a sentence in place of a population starts the footnotes.
+        sentence = table.columns[people.positions[0]].test(lambda cell: cell.count(" ") > 2)
+        rows &= ~np.logical_or.accumulate(sentence & (np.cumsum(numbered) == numbered.sum()))
     if (nameless := numbered & ids.blank).any():
         log.note(
             f"Left out {counted(int(nameless.sum()), 'row')} with people but no id, taken for "
@@ -205,7 +208,7 @@ def _repeats(
         first = pd.DataFrame({"id": patch, "gap": np.isnan(values)}).sort_values("gap")
         return np.asarray(~first.duplicated("id").sort_index())
     rows = table.rows[patch == labels.index(names[0])]
-    times = [p for p in differing if table.words(p) & _words.TIME] or differing
+    times = [p for p in differing if _totals.holds_times(table, p)] or differing
     where = {table.name(p): table.columns[p][0] for p in times[:1]}
     raise InputError(
         f"Ids repeat in {table.source}: {listed(names)} ({names[0]!r} is in rows {listed(rows)}). "
@@ -216,7 +219,7 @@ def _repeats(
     )
 
 
-def _without_totals(places: Places, choices: PatchChoices, log: Log) -> Places:
+def _without_totals(places: Places, choices: PatchChoices, seen: list[Column], log: Log) -> Places:
     def unless_kept(found: Bools) -> Bools:
         return found & ~_ids.named_by(places.ids, choices.keep)
 
@@ -227,7 +230,14 @@ def _without_totals(places: Places, choices: PatchChoices, log: Log) -> Places:
     places = places.without(unless_kept(rest), "as remainders", log)
     if len(places.ids) < 3:
         return places
-    parents = _totals.parent_codes(places.ids, np.nan_to_num(places.people))
+    codes = list(map(_ids.code_of, places.ids))
+    parents = _totals.parent_codes(codes, np.nan_to_num(places.people))
+    if parents.any() and seen:
+        found = _ids.Known(places.ids).find([label for column in seen for label in column.labels])
+        level, below = _totals.level_in_use(codes, parents, np.isin(range(len(codes)), found))
+        below = unless_kept(below)
+        places = places.without(below, "as parts of the regions that the flows use", log)
+        parents = (parents & ~level)[~below]
     return places.without(unless_kept(parents), "as totals of longer codes", log, totals=True)
 
 

@@ -36,7 +36,11 @@ def _numeric(table: Table, taken: Sequence[int]) -> list[int]:
 
 def _plausible(table: Table, positions: list[int]) -> list[int]:
     others = _words.NOT_PEOPLE | _words.TIME | _words.GROUP | _words.PART
-    return [p for p in positions if not _own_words(table, p) & others]
+    return [
+        p
+        for p in positions
+        if not _own_words(table, p) & others or _words.is_everything(table.name(p))
+    ]
 
 
 def _own_words(table: Table, position: int) -> frozenset[str]:
@@ -54,10 +58,12 @@ def population_column(table: Table, taken: Sequence[int]) -> int:
     plausible = _plausible(table, numeric)
     named = [p for p in plausible if table.words(p) & _words.POPULATION]
     totals = [p for p in named if table.words(p) & _words.TOTAL]
-    for found in (exact, totals, named, _exactly(table, plausible, _words.TOTAL)):
+    everyone = [p for p in plausible if _words.is_everything(table.name(p))]
+    for found in (exact, totals, named, _exactly(table, plausible, _words.TOTAL), everyone):
         if len(found) == 1:
             return found[0]
-    if len(plausible) == 1 and not any(_own_words(table, p) & _words.PART for p in numeric):
+    sole = len(plausible) == 1 and not _own_words(table, plausible[0]) & _words.DOUBTFUL
+    if sole and not any(_own_words(table, p) & _words.PART for p in numeric):
         return plausible[0]
     raise _ask(table, "the population", "population= (a list is added up)", named or plausible)
 
@@ -66,20 +72,32 @@ def count_column(table: Table, taken: Sequence[int]) -> int:
     """The column named as a count, or else the only one that could be."""
     others = [p for p in range(len(table.columns)) if p not in taken]
     numeric = _numeric(table, taken)
-    plausible = _plausible(table, numeric)
+    plausible = [p for p in _plausible(table, numeric) if not _sizes_an_end(table, p)]
     named = [
         p for p in plausible if table.words(p) & _words.COUNT or _words.is_total(table.name(p))
     ]
     if not table.headed and len(plausible) > 1:
         plausible = [p for p in plausible if table.columns[p].numeric.sum() > 1]
-    if any(_own_words(table, p) & _words.PART for p in numeric):
+    doubtful = any(_own_words(table, p) & _words.DOUBTFUL for p in plausible)
+    if doubtful or any(_own_words(table, p) & _words.PART for p in numeric):
         plausible = []
     for found in (_exactly(table, others, frozenset(["count"])), named, plausible):
         if len(found) == 1:
             return found[0]
     if not numeric and len(found := _exactly(table, others, _words.COUNT)) == 1:
         return found[0]
+    if _exactly(table, numeric, frozenset(["returnrate"])):
+        raise InputError(
+            f"{table.source} seems to hold rates, not people. Build the network with "
+            "PatchNetwork(patches, edges), or give count= a column of people."
+        )
     raise _ask(table, "the number of people", "count=", named or numeric)
+
+
+def _sizes_an_end(table: Table, position: int) -> bool:
+    """Whether a column of the flows is the population at one end, as ``origin_pop`` is."""
+    words = _own_words(table, position)
+    return bool(words & _words.POPULATION and words & (_words.ORIGIN | _words.DESTINATION))
 
 
 def id_column(table: Table, taken: Sequence[int], seen: list[Column], prefix: int | None) -> int:
@@ -88,7 +106,10 @@ def id_column(table: Table, taken: Sequence[int], seen: list[Column], prefix: in
     free = [p for p in free if not _exactly(table, [p], _words.POPULATION)]
     free = [p for p in free if not table.columns[p].blank.all()]
     if not free:
-        raise InputError(f"{table.source} has no column of ids. Add one, or index it by id.")
+        raise InputError(
+            f"{table.source} has no column of ids. Add one; or, if a data frame's index holds "
+            "them, name it with .rename_axis('id')."
+        )
     labels = {p: _ids.build([table.columns[p]], prefix) for p in free}
     if seen and len(free) > 1:
         scores = {p: _score(Known(labels[p].labels), seen) for p in free}
@@ -104,7 +125,8 @@ def id_column(table: Table, taken: Sequence[int], seen: list[Column], prefix: in
     index = [p for p in free if table.names[p] == (ROW_LABELS,)]
     # A column whose values repeat may be a coarser code, such as the state of each county.
     distinct = [p for p in free if len(labels[p].text) > len(table) / 2]
-    plausible = [p for p in distinct if not _own_words(table, p) & _words.NOT_PEOPLE]
+    measures = [p for p in _numeric(table, []) if _own_words(table, p) & _words.NOT_PEOPLE]
+    plausible = [p for p in distinct if p not in measures]
     return ([p for p in named if p in distinct] or index or named or plausible or free)[0]
 
 
@@ -165,6 +187,8 @@ def end_columns(
         ends = [_exactly(table, range(3), frozenset([name]))[:1] for name in _ENDS]
     if not all(ends):
         ends = _inferred(table, ends, kind, known, prefix)
+    if not any(ends):
+        ends = _paired(table)
     if absent := [name for name, end in zip(_ENDS, ends, strict=True) if not end]:
         _refuse_matrix(table, known)
         example = " and ".join(f"{name}=" for name in absent)
@@ -194,6 +218,15 @@ def _inferred(
     rest = [p for p in holding if p not in ends[0] + ends[1] and _end(table, p, kind) is None]
     rest = [p for p in rest if not table.words(p) & _words.COUNT]
     return [end or rest for end in ends] if any(ends) and len(rest) == 1 else ends
+
+
+def _paired(table: Table) -> list[list[int]]:
+    """The ends under a pair of short names, such as i and j."""
+    for pair in _words.END_PAIRS:
+        ends = [_exactly(table, range(len(table.columns)), frozenset([name])) for name in pair]
+        if all(len(end) == 1 for end in ends):
+            return ends
+    return [[], []]
 
 
 def _refuse_flow_as_header(table: Table, ends: list[int], known: Known | None) -> None:

@@ -14,12 +14,17 @@ from netepi.io.reading._options import Log
 from netepi.io.reading._patches import Places
 from netepi.io.reading._sources import ROW_LABELS
 
+# How seldom chance must explain a sum. A place without flows is suspect already.
+_RARELY = 0.002
+_SELDOM = 0.05
+
 
 def settle_alone(places: Places, keep: Any, log: Log) -> Places:
     """The patches of a table that comes without flows."""
     places = places.without(np.isnan(places.people), "that have no population", log)
     if (top := _grand_total(places, keep)) is not None:
         raise _total_or_patch(places, top)
+    _refuse_block_totals(places, ~_ids.named_by(places.ids, keep), _RARELY)
     return places
 
 
@@ -54,7 +59,22 @@ def settle(
             gone = np.arange(len(kept)) == top
             places = places.without(gone, "as the total of all others", log, totals=True)
             linked = linked[~gone]
-    return _unlinked(places, ~linked & ~_ids.named_by(places.ids, keep), unlinked, log)
+    doubted = ~_ids.named_by(places.ids, keep)
+    settled = _unlinked(places, doubted & ~linked, unlinked, log)
+    if unlinked is None:
+        _refuse_block_totals(places, doubted & ~linked, _SELDOM, "unlinked='drop' or ")
+    _refuse_block_totals(places, doubted & linked, _RARELY)
+    return settled
+
+
+def _refuse_block_totals(places: Places, among: Bools, chance: float, remedy: str = "") -> None:
+    found = np.flatnonzero(_totals.block_totals(places.people, among, chance))
+    if names := [places.ids[position] for position in found]:
+        raise InputError(
+            f"In {places.table.source}, the population of {listed(names, 30)} is the sum of the "
+            f"rows just above or below. Give {remedy}exclude=[{names[0]!r}, ...] for totals of "
+            f"regions, or keep=[{names[0]!r}, ...] for patches."
+        )
 
 
 def _grand_total(places: Places, keep: Any) -> int | None:
@@ -89,17 +109,15 @@ def _unlinked(places: Places, alone: Bools, unlinked: str | None, log: Log) -> P
         return places
     apart, rest = places.people[alone], places.people[~alone]
     share = f"{apart.sum():,.0f} people, {apart.sum() / (places.people.sum() or 1):.2%}"
-    if (
-        unlinked is None
-        and len(rest) > 3
-        and apart.max() > rest.max()
-        and apart.sum() > rest.sum() / 2
-    ):
+    larger = apart.max() > rest.max(initial=0) and apart.sum() > rest.sum() / 2
+    as_many = len(apart) < len(rest) and abs(apart.sum() - rest.sum()) < 2e-4 * rest.sum()
+    if unlinked is None and len(rest) > 3 and (larger or as_many):
         largest = [places.ids[i] for i in np.argsort(-places.people * alone)[: len(names)]]
+        sign = "some are larger than any patch" if larger else "they add up to every patch"
         raise InputError(
-            f"No flow names {listed(largest)} in {places.table.source} ({share}), and some "
-            "are larger than any patch that has flows: they may be totals of regions. Give "
-            "unlinked='drop' to leave them out, or unlinked='keep' if they are patches."
+            f"No flow names {listed(largest)} in {places.table.source} ({share}), and {sign} "
+            "that has flows: they may be totals of regions. Give unlinked='drop' to leave them "
+            "out, or unlinked='keep' if they are patches."
         )
     log.note(f"Kept {counted(len(names), 'patch')} that no flow names ({share}): {listed(names)}.")
     return places

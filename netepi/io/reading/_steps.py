@@ -54,11 +54,27 @@ def read_tables(
         rows = _matrix.read_matrices(tables, of_flows, known, log)
     else:
         rows = _flows.read_flows(tables[0], of_flows, known, log)
+        if places is not None:
+            _refuse_patch_as_header(places, rows)
     log.figures.update(flow_files=rows.table.files, flow_rows=len(rows.table))
     scale = scale_of(rows.people, of_flows.count_scale, "count_scale", log)
     if scale != 1:
         rows.people.values[:] *= scale
     return rows, places
+
+
+def _refuse_patch_as_header(places: Places, rows: Flows) -> None:
+    table = places.table
+    names = table.names[places.used[0]]
+    if not names or table.separator is None or table.options.header is not None:
+        return
+    for end in (rows.origin, rows.destination):
+        if names[0] in end.labels and names[0] not in places.ids:
+            raise InputError(
+                f"The header of {table.source} ({table.menu()}) looks like a patch, since the "
+                f"flows name {names[0]!r}. If it is one, give it a number of people and set "
+                f"{table.options.remedy('header', False)}; if not, give the header's row there."
+            )
 
 
 def joined(

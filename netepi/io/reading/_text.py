@@ -32,6 +32,9 @@ def read_text(file: File, options: Options, log: Log) -> Table:
     data = as_utf8(file, options, log)
     if not data.endswith((b"\n", b"\r")):
         data += b"\n"
+    if re.match(rb"\w+(,\w+)+\\\w+\t", data):
+        data = _from_eurostat(data)
+        log.note(f"{file.name} was read in Eurostat's layout, without the flags on its numbers.")
     with damaged(file.name, "table", csv.Error):
         separator = options.separator or _separator(_sample(data))
         if separator == " ":
@@ -45,6 +48,12 @@ def read_text(file: File, options: Options, log: Log) -> Table:
                 "the flows as a long table, with a row for each pair that has any."
             )
         return _parse(data, separator, widths.most_common(1)[0][0], file.name, options)
+
+
+def _from_eurostat(data: bytes) -> bytes:
+    """Plain tab-separated text, from keys joined by commas and numbers with flags (``52 p``)."""
+    data = re.sub(rb"\\\w+", b"", data, count=1)
+    return re.sub(rb"(?<=[\d:]) [a-z]+(?=[\t\r\n])", b"", data).replace(b",", b"\t")
 
 
 def _sample(data: bytes) -> str:

@@ -3,13 +3,16 @@
 from collections.abc import Sequence
 
 import numpy as np
+from scipy.special import pdtrc
 
 from netepi._arrays import Bools, Floats, Ints
 from netepi._display import counted
 from netepi._errors import InputError, listed
 from netepi.io.reading._options import Log
 from netepi.io.reading._table import Table
-from netepi.io.reading._words import is_total
+from netepi.io.reading._words import TIME, is_total
+
+_DATE = r"^(\d\d?[./]\d\d?[./])?(19[5-9]|20[0-4])\d($|\D|[01]\d([0-3]\d)?$)"
 
 
 def labelled_totals(labels: Sequence[str]) -> Bools:
@@ -47,6 +50,42 @@ def parent_codes(ids: Sequence[str], people: Floats) -> Bools:
     return parents[np.argsort(order)]
 
 
+def level_in_use(ids: Sequence[str], parents: Bools, used: Bools) -> tuple[Bools, Bools]:
+    """The parents that are the patches, because the flows use their level; and the codes below."""
+    text, none = np.array(ids), np.zeros(len(ids), bool)
+    lengths = np.strings.str_len(text)
+    length = lengths.max(initial=0, where=parents & used)
+    level = parents & used & (lengths == length)
+    if level.sum() <= max((used & ~parents).sum(), 1):
+        return none, none
+    if length == lengths.max():  # padded with zeros, as 01000 is
+        length = np.strings.str_len(np.strings.rstrip(text[level], "0")).max()
+    heads = text.astype(f"U{length}")
+    below = np.isin(heads, heads[level]) & ~level
+    return (none, none) if (below & used).any() else (level, below)
+
+
+def block_totals(people: Floats, among: Bools, chance: float) -> Bools:
+    """Which rows, ``among`` some, add up the two or more rows just above or below them.
+
+    None are given unless so many would occur by accident with a probability below ``chance``.
+    A running sum meets a given number about once in (a typical row / the rounding unit) tries.
+    """
+    found = np.zeros(len(people), bool)
+    rows = np.flatnonzero((people >= 1) & (people < 2**40))
+    if len(rows) < 3:
+        return found
+    whole = np.rint(people[rows]).astype(np.int64)
+    for step in (1, -1):
+        sums = np.cumsum(whole[::step])
+        wanted = sums + whole[::step]
+        last = np.searchsorted(sums, wanted).clip(max=len(sums) - 1)
+        found[rows[::step]] |= (sums[last] == wanted) & (last > np.arange(len(sums)) + 1)
+    found &= among
+    expected = 2 * among.sum() * np.gcd.reduce(whole) / np.median(whole)
+    return found & bool(found.any() and pdtrc(found.sum() - 1, expected) < chance)
+
+
 def _equal(total: Floats | float, added: Floats | float, parts: Ints | int) -> Bools:
     """Whether a total is the sum of its parts, up to their rounding."""
     return np.asarray(np.abs(total - added) <= np.minimum(parts * 50, 2e-4 * np.abs(total)))
@@ -72,6 +111,12 @@ def varying(table: Table, group: Ints, used: Sequence[int]) -> list[int]:
         for position, column in enumerate(table.columns)
         if position not in used and (same & (np.diff(column.codes[order]) != 0)).any()
     ]
+
+
+def holds_times(table: Table, position: int) -> bool:
+    """Whether a column is named as a time, or holds only years and dates such as ``2021Q1``."""
+    dates = table.columns[position].matches(_DATE)
+    return bool(table.words(position) & TIME or dates.all())
 
 
 def without_double_counts(

@@ -11,36 +11,63 @@ def _set(text: str) -> frozenset[str]:
 
 ORIGIN = _set(
     "origin origins orig ori o from source src start departure herkunft quelle von origen origem "
-    "origine depart herkomst van"
+    "origine depart herkomst van fran fra откуда nereden lahtoalue lahtokunta skad "
+    "出发地 出発地 출발지"
 )
 DESTINATION = _set(
     "destination destinations dest dst des d to target end arrival ziel nach destino destinazione "
-    "arrivee bestemming naar"
+    "arrivee bestemming naar till til куда nereye tuloalue tulokunta dokad 目的地 到着地 도착지"
 )
 # Home is where a commuter starts but where a migrant arrives, so these depend on the kind.
-HOME = _set("home h residence res wohnort domicile residencia residenza woongemeente woonregio")
-WORK = _set("work w workplace job arbeitsort travail trabajo lavoro werkgemeente werkregio")
-BEFORE = _set("previous prev former y1")
+HOME = _set(
+    "home h residence res lives ur wohn domicile residencia residenza woon bostad bosted bopæl "
+    "asuin 常住地 居住地 거주지"
+)
+WORK = _set(
+    "work w workplace works job pow arbeits travail dclt trabajo trabalho lavoro werk arbets "
+    "arbeids arbejds tyopaikka 従業地 工作地 근무지"
+)
+BEFORE = _set("previous prev former y1 dcran")
 AFTER = _set("current y2")
+# These say a direction only as whole names, and together.
+END_PAIRS = [("i", "j"), ("u", "v"), ("z", "do"), ("da", "a"), ("de", "a"), ("de", "para")]
+# Some languages run words together: Wohngemeinde, arbeidsstedskommune.
+_COMPOUND = re.compile(
+    r"(wohn|arbeits|woon|werk|bostad|arbets|bosted|arbeids|bopæl|arbejds|asuin|tyopaikka|ziel)"
+    r"\w*(ort|kreis|gemeinde|kanton|land|sitz|gemeente|regio|region|plaats|kommune?|lan|fylke"
+    r"|sted|kunta|alue)s?"
+)
 
 COUNT = _set(
     "count counts flow flows n number amount value weight volume people persons workers commuters "
     "trips movers migrants passengers jobs travellers travelers s000 anzahl pendler personen flux "
-    "viajes personas aantal"
+    "viajes personas aantal pessoas pendolari individui nbflux ipondi antal antall 人数"
 )
 POPULATION = _set(
     "population populations pop popn totpop poptot popestimate inhabitants residents bevolkerung "
     "bevoelkerung einwohner einwohnerzahl ewz poblacion habitantes habitants populacao popolazione "
-    "abitanti bevolking inwoners befolkning ludnosc"
+    "abitanti bevolking inwoners befolkning ludnosc pmun wohnbevolkerung folkmangd folkemengde "
+    "folketal vaesto vakiluku население 人口 总人口 総人口 인구"
 )
-ID = _set("id code fips geoid ags nuts iso patch subpop node zone key codigo codice codgeo kod")
-PLACE = _set("name county state region district city place municipality country geography")
+ID = _set(
+    "id code fips geoid ags nuts iso patch subpop node zone key codigo codice codgeo kod geo "
+    "mnemonic コード"
+)
+PLACE = _set("name county state region district city place municipality country geography 地域")
 LONGITUDE = _set("lon lng longitude intptlon intptlong longitud")
 LATITUDE = _set("lat latitude intptlat latitud")
 TIME = _set(
-    "year yr date day week month quarter period time jahr datum stichtag annee ano anno jaar fecha"
+    "year yr date day week month quarter period time jahr datum stichtag annee ano anno jaar fecha "
+    "perioden ar tid vuosi rok 時間軸"
 )
-GROUP = _set("age ages ageband agegroup agegrp sex gender alter altersgruppe geschlecht edad sexo")
+GROUP = _set(
+    "age ages ageband agegroup agegrp sex gender alter altersgruppe geschlecht edad sexo sexe "
+    "sesso geslacht leeftijd alder kon kjønn ika sukupuoli"
+)
+MEASURE = _set(
+    "unit units measure measures variable statistic statistikkvariabel tabellinnehall contents "
+    "tiedot"
+)
 MARGIN = _set("moe margin error se cv ci")
 NOT_PEOPLE = (
     _set(
@@ -49,6 +76,8 @@ NOT_PEOPLE = (
     )
     | MARGIN
 )
+# A column of these is not taken for people merely because there is no other.
+DOUBTFUL = _set("mode purpose households dwellings houses price fare")
 PART = _set("male female men women m f urban rural under over aged share percent pct")
 TOTAL = _set(
     "total totals subtotal sum insgesamt gesamt summe zusammen totale totaal totalt totaux "
@@ -88,9 +117,10 @@ def fold(text: str) -> str:
 @lru_cache(maxsize=4096)
 def words(text: str) -> frozenset[str]:
     """The words of a label: ``TotalPop2020`` has ``total``, ``pop`` and ``pop2020``."""
-    spaced = fold(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", text))
+    spaced = fold(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", text)).replace("%", " percent ")
     whole = re.findall(r"[^\W_]+", spaced)
     stems = [word.rstrip("0123456789") for word in whole]
+    whole += [match[1] for match in map(_COMPOUND.fullmatch, whole) if match]
     return frozenset(whole + [stem for stem in stems if len(stem) > 2])
 
 
@@ -111,6 +141,11 @@ def is_total(label: str) -> bool:
     if len(parts) > 1:  # a sum is also a district of Mongolia
         parts = [part for part in parts if part != "sum"]
     return not TOTAL.isdisjoint(parts) or bool(_EVERYTHING.fullmatch(folded))
+
+
+def is_everything(label: str) -> bool:
+    """Whether a label, such as ``All ages``, stands for everyone."""
+    return bool(_EVERYTHING.fullmatch(fold(label)))
 
 
 def is_remainder(label: str) -> bool:
