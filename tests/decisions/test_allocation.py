@@ -100,6 +100,19 @@ def test_patches_on_their_own_each_need_herd_immunity(kind, control):
     assert plan.optimal
 
 
+def test_patches_barely_above_the_target_are_found_among_many():
+    alone = np.concatenate([np.linspace(0.5, 6, 140), 1 + np.geomspace(1e-5, 1e-2, 10)])
+    people = np.random.default_rng(0).uniform(1e2, 1e5, 150)
+    plan = allocate(ne.MixingModel(graph(people, np.zeros((150, 150))), ne.SIR(0.2 * alone, 0.2)))
+    assert plan.coverage.to_numpy() == pytest.approx(np.maximum(1 - 1 / alone, 0), abs=5e-6)
+    assert plan.optimal
+
+
+@pytest.mark.parametrize("seed", [2, 4, 13])
+def test_a_budget_among_many_patches_that_hardly_meet(seed):
+    assert allocate(random_model(seed, "mixing", n=120), budget=2e5, control="contact").optimal
+
+
 def test_a_chain_of_components_each_reaches_the_threshold():
     network = graph([100, 200, 300], [[0, 0.2, 0], [0, 0, 0.1], [0, 0, 0]])
     plan = allocate(ne.MigrationModel(network, ne.SIS([0.8, 0.9, 0.8], 0.19, death=0.01)))

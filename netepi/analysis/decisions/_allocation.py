@@ -13,8 +13,8 @@ from netepi._display import Printable
 from netepi._errors import ConvergenceError, InputError, require_number, show
 from netepi.analysis._r0 import r0
 from netepi.analysis.decisions._control import Control, ControlName
-from netepi.analysis.decisions._problem import Problem
-from netepi.analysis.decisions._solve import MOST_GAP, solve, uniform_factors
+from netepi.analysis.decisions._problem import MARGIN, Problem
+from netepi.analysis.decisions._solve import MOST_GAP, solve, uniform_factors, within_reach
 from netepi.models import Model
 from netepi.network import PatchNetwork, PerPatch, per_patch
 
@@ -199,7 +199,7 @@ def allocate(
     price, least = ratio(unit_cost * people, effect), 1 - effect * caps
     if not lever.system.migration:
         least[people == 0] = 1.0  # There is nobody to protect, and nobody will come.
-    problem = Problem(lever, price, least, goal, on_budget=budget is not None)
+    problem = within_reach(Problem(lever, price, least, goal, on_budget=budget is not None))
     before = r0(model).value
 
     def result(
@@ -234,7 +234,7 @@ def _shares(network: PatchNetwork, value: PerPatch, name: str) -> Floats:
 
 def _checked_r0(controlled: Model, target: float | None) -> float:
     number = r0(controlled)
-    if target is not None and number.lower > target:
+    if target is not None and number.lower > target * (1 + 10 * MARGIN):
         raise ConvergenceError(
             f"The allocation found gives R0 = {number.value:.10g} when recomputed, above the "
             f"target of {target:g}. Look for rates that differ by many orders of magnitude."

@@ -19,6 +19,7 @@ from netepi.analysis.decisions._problem import MARGIN, Problem
 MOST_PATCHES_TO_POLISH = 100
 _MOST_PATCHES_TO_RESTART = 8
 _MOST_GENERATIONS = 2000
+_LEAP_EVERY = 20
 _FLOOR = 1e-12
 
 
@@ -26,7 +27,9 @@ def saddle_point(problem: Problem) -> tuple[Floats, Vectors]:
     """Factors that meet the goal, and the vectors that go with them."""
     vectors = first = _first_vectors(problem.control)
     factors: Floats = np.ones(len(problem.price))
-    aim, before = problem.goal * (1 - 2 * MARGIN), None
+    before: Floats | None = None
+    aim = problem.goal * (1 - 2 * MARGIN)
+    excess: Floats = np.zeros(len(first.right))
     for count in range(_MOST_GENERATIONS):
         slopes, advance = problem.control.generation(vectors)
         # The logarithm of each patch's price for a unit of R0. Its change is extrapolated, as in
@@ -38,13 +41,18 @@ def saddle_point(problem: Problem) -> tuple[Floats, Vectors]:
         factors = _stepped(problem, factors * np.exp(np.clip(step, -2, 2)), slopes, aim)
 
         ahead, root = advance(factors), float(slopes @ factors) or 1.0
-        ceiling = float((ahead.right / vectors.right).max())
+        growth = ahead.right / vectors.right
+        ceiling = float(growth.max())
         error = max(ceiling / root - 1, float(abs(factors - previous).max()))
         # Asked for less as time goes on: the last digits may follow travel across a continent.
         if error <= 10 ** min(count / 40 - 12, -6):
             if problem.on_budget or ceiling <= problem.goal * (1 - MARGIN):
                 return _tidied(problem, factors), vectors
             aim = min(aim, problem.goal * (1 - 2 * MARGIN - 2 * error))
+        if count % _LEAP_EVERY == 0:
+            leap, excess = _leap(growth / root - 1, excess), growth / root - 1
+            ahead = Vectors(ahead.left * leap, ahead.right * leap)
+            before = before if leap.max() < 1.5 else None  # A leap is no trend to extrapolate.
         vectors = Vectors(*map(_floored, ahead, first))
     return problem.scaled_to_goal(_tidied(problem, factors)), vectors
 
@@ -56,6 +64,17 @@ def _first_vectors(control: Control) -> Vectors:
     share = ratio(contact.scatter.T @ people, (contact.presence @ people)[contact.group_place])
     left = ratio(share, generations.coefficient)
     return Vectors(left / left.max(), np.ones(generations.size))
+
+
+def _leap(excess: Floats, before: Floats) -> Floats:
+    """Skip ahead where the force grows slowly and steadily.
+
+    A patch that is barely above the threshold, and nearly alone, would otherwise take many
+    thousands of generations to matter enough to be controlled.
+    """
+    change = ratio(abs(excess - before), excess, empty=1.0)
+    steady = (excess > 1e-7) & (change < 0.01)
+    return np.exp(np.where(steady, np.minimum(_LEAP_EVERY * excess / (abs(change) + 1e-9), 3), 0))
 
 
 def _level(values: Floats, weights: Floats) -> float:

@@ -61,7 +61,6 @@ def uniform_factors(problem: Problem, efficacy: Floats, r0_before: float) -> Flo
         factor = problem.goal * (1 - MARGIN) / r0_before
         if np.all(efficacy == efficacy[0]) and factor >= problem.least.max():
             return factor * ones  # R0 is homogeneous in the factors.
-        _require_reachable(problem)
 
     def at(level: Floats) -> Floats:
         return np.maximum(1 - efficacy * (1 - level[0]), problem.least)
@@ -76,10 +75,14 @@ def uniform_factors(problem: Problem, efficacy: Floats, r0_before: float) -> Flo
     return at(line.scaled_until(np.ones(1), excess, 1e-15 if problem.on_budget else MARGIN / 8))
 
 
-def _require_reachable(problem: Problem) -> None:
+def within_reach(problem: Problem) -> Problem:
+    """The problem, if its goal can be met. A target that the caps only just meet gains a margin."""
+    if problem.on_budget:
+        return problem
     least = problem.control.root(problem.least)
     if least.lower > problem.goal:
         raise InputError(
             f"The target R0 = {problem.goal:g} is out of reach: with every patch at its cap, R0 "
             f"is still {least.value:.6g}. Raise the target, cap or efficacy, or give a budget."
         )
+    return replace(problem, goal=max(problem.goal, least.upper * (1 + 3 * MARGIN)))
