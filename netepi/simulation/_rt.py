@@ -13,7 +13,7 @@ from netepi._errors import InputError, require_number
 from netepi._progress import progress_bar
 from netepi.models import NextGeneration, System
 from netepi.simulation._run import Run, day_index
-from netepi.simulation._simulate import replay
+from netepi.simulation._simulate import replay, start_of
 
 
 def rt(
@@ -43,8 +43,7 @@ def rt(
     >>> rt(run, days=[0, 5]).round(2).tolist()
     [2.5, 1.25]
     """
-    if not isinstance(run, Run):
-        raise InputError(f"run is a {type(run).__name__}; give a run that simulate made.")
+    start_of(run)
     times = run.days if days is None else _checked_days(days, float(run.days[-1]))
     values, vector = [], None
     with progress_bar("R_t", len(times), progress) as done:

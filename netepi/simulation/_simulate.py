@@ -13,11 +13,18 @@ from netepi._errors import InputError, require_choice, require_number, show
 from netepi._progress import progress_bar
 from netepi.models import Model, System, system_of
 from netepi.network import PerPatch
-from netepi.simulation._interventions import Importation, Intervention, checked_interventions
+from netepi.simulation._interventions import Intervention, checked_interventions
+from netepi.simulation._native import Stepper
 from netepi.simulation._output import Integrator, Output
 from netepi.simulation._run import Run
 from netepi.simulation._scipy import SciPyIntegrator
-from netepi.simulation._start import Initial, output_times, starting_people, starting_state
+from netepi.simulation._start import (
+    Initial,
+    output_times,
+    require_start,
+    starting_people,
+    starting_state,
+)
 from netepi.simulation._timeline import Period, Timeline, with_transmission
 
 Method = Literal["auto", "explicit", "stiff", "scipy"]
@@ -83,12 +90,7 @@ def simulate(
     """
     system, times = system_of(model), output_times(days, every)
     changes = checked_interventions(interventions)
-    imported = any(isinstance(one, Importation) for one in changes)
-    if infected is None and initial is None and not imported:
-        raise InputError(
-            f"Say how the run starts: give infected={{{show(model.network.ids[0])}: 10}}, or "
-            "initial= a table of patches by compartments."
-        )
+    require_start(model, infected, initial, changes)
     people = starting_people(model, infected, initial)
     state, timeline = starting_state(model, people), Timeline(model, float(times[-1]), changes)
     integrator = _integrator(timeline, method, tolerance, compiled, threads)
@@ -121,11 +123,10 @@ class Snapshot(NamedTuple):
 
 def replay(run: Run, days: Floats | None = None) -> Iterator[Snapshot]:
     """Integrate a run again, for the state of every site on increasing days (or its own)."""
-    if not isinstance(run, Run) or run._start is None:
-        raise InputError(f"run is a {type(run).__name__}; give a run that simulate made.")
+    people = start_of(run)
     times = run.days if days is None else days
     timeline = Timeline(run.model, float(times[-1]), run.interventions)
-    state = starting_state(run.model, run._start)
+    state = starting_state(run.model, people)
     method: Method = "scipy" if run.settings.get("method") == "scipy" else "auto"
     tolerance = run.settings.get("tolerance", _TOLERANCE)
     with closing(_integrator(timeline, method, tolerance, None, None)) as integrator:
@@ -133,6 +134,18 @@ def replay(run: Run, days: Floats | None = None) -> Iterator[Snapshot]:
             for day in times[rows].tolist():
                 now = integrator.state(day) if period.start < period.end else state
                 yield Snapshot(day, now, with_transmission(period.system, timeline.season(day)))
+
+
+def start_of(run: Run) -> Floats:
+    """The `starting_people` of what a user passed as a run to integrate again."""
+    if not isinstance(run, Run):
+        raise InputError(f"run is a {type(run).__name__}; give a run that simulate made.")
+    if run._start is None:
+        raise InputError(
+            "This needs the people on every site, which a stochastic run does not keep and "
+            "cannot give again. Give a run that simulate made."
+        )
+    return run._start
 
 
 def _march(
@@ -170,4 +183,6 @@ def _integrator(
     whole = isinstance(threads, int | np.integer) and not isinstance(threads, bool)
     if threads is not None and not (whole and threads >= 1):
         raise InputError(f"threads is {show(threads)}; give a whole number of at least 1.")
-    return SciPyIntegrator(timeline, tolerance)
+    if method == "scipy":
+        return SciPyIntegrator(timeline, tolerance)
+    return Stepper(timeline, method, tolerance, compiled, threads)

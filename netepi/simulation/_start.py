@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -12,10 +12,23 @@ from netepi._arrays import Floats
 from netepi._errors import InputError, require_choice, require_number, show
 from netepi.models import Model, system_of
 from netepi.network import PerPatch, per_patch
+from netepi.simulation._interventions import Importation, Intervention
 
 Initial = pd.DataFrame | Mapping[str, PerPatch]
 
 _MOST_OUTPUT_TIMES = 10_000_000
+
+
+def require_start(
+    model: Model, infected: Any, initial: Any, interventions: Iterable[Intervention]
+) -> None:
+    """Refuse a run that is given no start of any kind."""
+    imported = any(isinstance(one, Importation) for one in interventions)
+    if infected is None and initial is None and not imported:
+        raise InputError(
+            f"Say how the run starts: give infected={{{show(model.network.ids[0])}: 10}}, or "
+            "initial= a table of patches by compartments."
+        )
 
 
 def starting_people(model: Model, infected: PerPatch | None, initial: Initial | None) -> Floats:

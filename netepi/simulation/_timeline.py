@@ -76,11 +76,11 @@ class Timeline:
         """The shortest period of the seasonal forcing, in days."""
         return min((period for _, _, period in self._seasons), default=np.inf)
 
-    def season(self, day: float) -> Floats:
-        """The seasonal factor on transmission in each patch, which no period's system holds."""
-        factor = np.ones(self._network.n_patches)
+    def season(self, day: float | Floats) -> Floats:
+        """The seasonal factor on transmission by patch (the last axis); no period's system has it."""
+        factor = np.ones((*np.shape(day), self._network.n_patches))
         for amplitude, peak_day, period in self._seasons:
-            factor *= 1 + amplitude * np.cos(2 * np.pi / period * (day - peak_day))
+            factor *= 1 + amplitude * np.cos(2 * np.pi / period * np.subtract.outer(day, peak_day))
         return factor
 
     def force(self, system: System, day: float, state: Floats) -> Floats:
@@ -145,7 +145,8 @@ class Timeline:
             case Seasonality():
                 amplitude = _shares(network, one.amplitude, "amplitude")
                 peak_day = per_patch(network, one.peak_day, "peak_day")
-                self._seasons.append((amplitude, peak_day, one.period))
+                same = np.all(peak_day == peak_day[0])
+                self._seasons.append((amplitude, peak_day[:1] if same else peak_day, one.period))
 
     def _add_vaccination(self, one: Vaccination) -> None:
         network, names = self._network, self._base.compartments

@@ -1,0 +1,5 @@
+"""netepi's own integrator: an explicit and a linearly implicit method under one error control."""
+
+from netepi.simulation._native._stepper import Stepper
+
+__all__ = ["Stepper"]

@@ -1,0 +1,112 @@
+"""The arithmetic of a step in NumPy, from the model's own right-hand side."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from netepi._arrays import Floats
+from netepi.simulation._native._implicit import Implicit
+from netepi.simulation._native._layout import SMALLEST, Attempt, Work
+from netepi.simulation._native._methods import Tableau
+from netepi.simulation._native._rates import Rates
+from netepi.simulation._output import Output
+from netepi.simulation._timeline import Timeline
+
+
+class Stages:
+    """Computes the steps of one period. It starts at once; `CompiledStages` runs faster."""
+
+    def __init__(self, timeline: Timeline, rates: Rates, work: Work) -> None:
+        self.timeline, self.work = timeline, work
+        self.system, self.implicit = rates.system, Implicit(rates)
+        self.force = np.zeros(1)
+        """The force of infection at the last stage."""
+
+    def begin(self, state: Floats) -> None:
+        """Take a state by compartment and site."""
+        self.work.vectors[0] = state.T
+        self._add_up(0)
+
+    def attempt(self, method: Tableau, step: Attempt) -> float:
+        """Compute the stages, and return the largest relative error."""
+        work, system = self.work, self.system
+        if method.gamma:
+            self._prepare(method, step)
+        with np.errstate(all="ignore"):  # A step that overflows is rejected.
+            for stage in range(step.first, len(method.nodes)):
+                state = self.state(step.size * method.ahead[stage, :stage])
+                day = step.day + step.size * method.nodes[stage]
+                self.force = self.timeline.force(system, day, state)
+                values = work.vectors[stage + 1]
+                values[:] = system.rhs(state, self.force).T
+                cases = system.by_residence(system.incidence(state, self.force))
+                if method.gamma:
+                    carried = method.carried[stage, :stage]
+                    values += np.tensordot(carried, work.vectors[1 : stage + 1], 1)
+                    cases += carried @ work.totals[1 : stage + 1, work.cases : work.met]
+                    self.implicit.solve(method.gamma * step.size, values)
+                self._add_up(stage + 1)
+                work.totals[stage + 1, work.cases : work.met] = cases
+            return self._error(method, step)
+
+    def advance(self, method: Tableau, size: float) -> None:
+        """Make the end of the last attempt the state."""
+        work, stages = self.work, len(method.nodes)
+        work.vectors[0] = self.state(size * method.weights).T
+        self._add_up(0)
+        np.maximum(work.fastest, work.ahead[work.cases : work.met] / size, out=work.fastest)
+        if not method.gamma:
+            work.vectors[1], work.totals[1] = work.vectors[stages], work.totals[stages]
+
+    def state(self, weights: Floats) -> Floats:
+        """The state plus a weighted sum of the first stages, by compartment and site."""
+        vectors = self.work.vectors
+        change = weights @ vectors.reshape(len(vectors), -1)[1 : len(weights) + 1]
+        return (vectors[0] + change.reshape(vectors.shape[1:])).T
+
+    def record(self, method: Tableau, step: Attempt, output: Output, rows: range) -> None:
+        """Interpolate the totals at output times, and add the step's incidence."""
+        work, where = self.work, slice(rows.start, rows.stop)
+        width, n = len(self.system.compartments), self.system.n_patches
+        shares = (output.times[where] - step.day) / step.size
+        weights = step.size * method.between(shares)
+        totals = work.totals[0] + weights @ work.totals[1 : len(method.nodes) + 1]
+        cases = np.vstack([totals, work.ahead])[:, work.cases : work.met]
+        output.incidence[rows.start : rows.stop + 1] += np.diff(cases, axis=0, prepend=0)
+
+        # Where a total rises from almost nothing, a polynomial can dip below 0 on the way.
+        row, at = np.nonzero((totals < 0) & (work.totals[0] >= 0) & (work.ahead >= 0))
+        totals[row, at] = work.totals[0, at] ** (1 - shares[row]) * work.ahead[at] ** shares[row]
+        people = totals[:, : work.cases].reshape(len(rows), work.cases // width, width)
+        people = people.transpose(2, 0, 1)
+        output.residents[:, where] = people[..., :n]
+        present = people[..., n:] * self.system.contact.weight
+        output.present[:, where] = sum(np.split(present, present.shape[2] // n, axis=2))
+
+    def _add_up(self, row: int) -> None:
+        work, system = self.work, self.system
+        values, totals = work.vectors[row], work.totals[row]
+        totals[: work.places] = system.by_residence(values.T).T.ravel()
+        totals[work.places : work.cases] = (system.contact.presence @ values).ravel()
+
+    def _prepare(self, method: Tableau, step: Attempt) -> None:
+        force = None
+        if self.implicit.needs_force(step.size, self.force.max()):
+            force = np.abs(self.timeline.force(self.system, step.day, self.work.vectors[0].T))
+        self.implicit.prepare(step.size, method.gamma * step.size, force)
+
+    def _error(self, method: Tableau, step: Attempt) -> float:
+        work = self.work
+        stages = work.totals[1 : len(method.nodes) + 1]
+        work.ahead[:] = work.totals[0] + step.size * method.weights @ stages
+        if not np.isfinite(work.ahead).all():
+            return np.inf
+        errors = np.abs(step.size * method.error @ stages)[: work.met]
+        old = np.append(np.abs(work.totals[0, : work.cases]), step.size * work.fastest)
+        errors[work.cases :] = np.abs(
+            step.size * method.case_error @ stages[:, work.cases : work.met]
+        )
+        new = np.abs(work.ahead[: work.met])
+        allowance = np.maximum(new / (old * step.free_growth), 1) ** step.discount
+        errors /= (np.maximum(old, new) + SMALLEST) * allowance
+        return float(np.max(errors, where=old > 0, initial=0))
