@@ -5,7 +5,6 @@ from itertools import cycle, product
 from typing import Any, NamedTuple
 
 import numpy as np
-from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.patches import Patch
 
@@ -13,11 +12,13 @@ from netepi._arrays import Floats
 from netepi._display import counted
 from netepi._errors import InputError, require_choice
 from netepi._files import PathLike
+from netepi.models import Model
 from netepi.network import PatchNetwork, patch_positions
 from netepi.simulation import Run
 from netepi.simulation.stochastic import Ensemble
 from netepi.viz._figures import (
     COLOURS,
+    Keys,
     finished,
     key,
     set_title,
@@ -81,7 +82,8 @@ def plot_curves(
         raise InputError("There is nothing to draw; give at least one quantity and one patch.")
     curves, nouns = _curves(source, quantities, places, by, per)
     ax = time_axes(ax, path is not None)
-    entries = _draw(ax, source.days, curves)
+    colours = _by_role(source.model, quantities) if len(quantities) > len(places) == 1 else COLOURS
+    entries = _draw(ax, source.days, curves, colours)
     if isinstance(source, Ensemble):
         entries = (entries if len(curves) > 1 else []) + _band_keys(source, entries[0][0])
     elif len(curves) == 1:
@@ -124,7 +126,7 @@ def _curves(
         for position, name in places:
             if isinstance(source, Ensemble):
                 counts, everyone, noun = _quantiles(source, quantity, position, by)
-            elif whole:
+            elif whole is not None:
                 counts, everyone = (_of(part, position)[None] for part in whole[:2])
                 noun = whole.noun
             rows = People(counts, everyone, noun).rate(per)
@@ -154,21 +156,34 @@ def _quantiles(ensemble: Ensemble, quantity: str, position: int | None, by: str)
     return People(np.array([middle, *edges], dtype=float), everyone, noun)
 
 
-def _draw(ax: Axes, days: Floats, curves: list[_Curve]) -> list[tuple[Artist, str]]:
+def _by_role(model: Model, quantities: list[str]) -> list[str]:
+    """Colours for several compartments: red for the infectious and blue for the susceptible."""
+    red, blue, green, amber, *others = COLOURS
+    roles = dict.fromkeys(model.compartments, green) | dict.fromkeys(model.disease.infected, amber)
+    roles |= dict.fromkeys([*model.disease.infectiousness, "prevalence"], red)
+    roles[model.compartments[0]] = blue
+    spare, colours = [*others, amber, green, blue, red], []
+    for quantity in quantities[: len(COLOURS)]:
+        colours.append(roles[quantity] if roles.get(quantity) in spare else spare[0])
+        spare.remove(colours[-1])
+    return colours
+
+
+def _draw(ax: Axes, days: Floats, curves: list[_Curve], colours: Sequence[str]) -> Keys:
     """Draw the curves, and return their keys. Too many to tell apart share one."""
     crowded = len(curves) > 2 * len(COLOURS)
-    looks = cycle(product(_DASHES, COLOURS) if not crowded else [("-", COLOURS[0])])
-    entries: list[tuple[Artist, str]] = []
+    looks = cycle(product(_DASHES, colours) if not crowded else [("-", COLOURS[0])])
+    entries: Keys = []
     for (label, line, bands), (dashes, colour) in zip(curves, looks, strict=False):
         for low, high in bands:
             ax.fill_between(days, low, high, color=colour, alpha=0.18, linewidth=0)
-        weight = {"linewidth": 0.6, "alpha": 0.45} if crowded else {"linewidth": 1.8}
-        drawn = ax.plot(days, line, color=colour, linestyle=dashes, label=label, **weight)
-        entries.append((drawn[0], label))
+        (drawn,) = ax.plot(days, line, color=colour, linestyle=dashes, label=label)
+        drawn.set(linewidth=0.7 if crowded else 1.8, alpha=0.55 if crowded else 1)
+        entries.append((drawn, label))
     return [(entries[0][0], counted(len(curves), "curve"))] if crowded else entries
 
 
-def _band_keys(ensemble: Ensemble, line: Any) -> list[tuple[Artist, str]]:
+def _band_keys(ensemble: Ensemble, line: Any) -> Keys:
     middle = "Median" if 0.5 in ensemble.quantiles else "Mean"
     entries = [(line, f"{middle} of all {counted(ensemble.runs, 'run')}")]
     for depth, (low, high) in enumerate(band_pairs(ensemble.quantiles), start=1):

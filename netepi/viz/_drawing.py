@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 import shapely
-from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.collections import EllipseCollection, LineCollection, PathCollection
@@ -14,30 +13,31 @@ from matplotlib.colorbar import Colorbar
 from matplotlib.colors import BoundaryNorm
 from matplotlib.patches import Patch, Rectangle
 from matplotlib.path import Path
-from matplotlib.patheffects import withStroke
 from matplotlib.transforms import Bbox
 
-from netepi.viz._figures import FAINT, INK, MUTED, PLAIN, key, new_figure
+from netepi.viz._figures import FAINT, INK, MUTED, PLAIN, Keys, key, new_figure
 from netepi.viz._layout import Layout, rings
 from netepi.viz._quantities import Layer
 from netepi.viz._scales import MISSING, ZERO, Scale
 from netepi.viz._wording import tick
 
 # In inches: above each map for its title, and below the last for the legend and each note.
-_HEAD, _FOOT, _NOTE, _SIDE = 0.4, 0.8, 0.17, 0.15
+_HEAD, _FOOT, _NOTE, _SIDE = 0.42, 0.86, 0.17, 0.15
 _BORDER = "#3d4650"
 
 
-def map_axes(layout: Layout, for_file: bool, count: int = 1, columns: int = 1) -> list[Axes]:
+def map_axes(
+    layout: Layout, for_file: bool, count: int = 1, columns: int = 1, more_lines: int = 0
+) -> list[Axes]:
     """Axes on a new figure that has the map's proportions and room for a legend."""
     rows = -(-count // columns)
     if count == 1:
-        height = min(7.2 * layout.aspect, 6.0 if layout.geographic else 4.4)
+        height = min(7.2 * layout.aspect, 6.0 if len(layout.shapes) > 20 else 4.4)
         width = max(height / layout.aspect, 5.0)
     else:
         width = min(9.0 / columns, 3.6 / layout.aspect, 4.5)
         height = width * layout.aspect
-    foot = _FOOT + _NOTE * (len(layout.notes) + layout.proportional)
+    foot = _FOOT + _NOTE * (len(layout.notes) + more_lines)
     size = (max(columns * (width + _SIDE) + _SIDE, 5.3), rows * (height + _HEAD) + foot)
     figure, axes = new_figure(size, for_file), []
     for row, column in (divmod(k, columns) for k in range(count)):
@@ -52,8 +52,9 @@ class Drawing:
     The collections have the ids ``"shapes"`` and ``"circles"``.
     """
 
-    def __init__(self, ax: Axes, layout: Layout, *, small: bool = False, lines: bool = True):
+    def __init__(self, ax: Axes, layout: Layout, *, lines: bool = True) -> None:
         self._shaped, self._circled = layout.shaped, layout.circled
+        small = _is_small(ax)
         if lines:
             ax.add_collection(
                 LineCollection(layout.lines, colors=FAINT, linewidths=0.6, zorder=0.5),
@@ -82,6 +83,7 @@ class Drawing:
         ax.margins(0)
         ax.autoscale_view()
         ax.set_aspect("equal", adjustable="datalim")
+        ax.set(xticks=[], yticks=[])
         ax.set_axis_off()
 
     def paint(self, colours: Any) -> None:
@@ -93,7 +95,7 @@ class Drawing:
 def draw_legend(ax: Axes, layout: Layout, layer: Layer, scale: Scale) -> None:
     """Below the axes: the colour bar, keys for zero and missing values, and the map's notes."""
     values = layer.values[:, layout.drawn]
-    keys = [
+    keys: Keys = [
         (Patch(facecolor=colour, edgecolor=MUTED, linewidth=0.5), words)
         for colour, words, needed in (
             (ZERO, "0", scale.is_zero(values)),
@@ -107,7 +109,7 @@ def draw_legend(ax: Axes, layout: Layout, layer: Layer, scale: Scale) -> None:
         bar,
         ScalarMappable(scale.norm, scale.cmap),
         orientation="horizontal",
-        extend=scale.extend,  # type: ignore[arg-type]
+        extend=scale.extend,
         extendfrac=0.035,
         drawedges=isinstance(scale.norm, BoundaryNorm),
     )
@@ -118,22 +120,22 @@ def draw_legend(ax: Axes, layout: Layout, layer: Layer, scale: Scale) -> None:
     bar.tick_params(labelsize=8, length=2.5, width=0.5, color=MUTED, labelcolor=INK, pad=2)
     bar.set_title(layer.label, loc="left", fontsize=9, color=INK, pad=5, **PLAIN)
     if keys:
-        side_keys(bar, keys)
-    sized = ["Circle areas are in proportion to population."] if layout.proportional else []
-    write_notes(ax, [*sized, *layout.notes], _FOOT - 0.08)
+        _side_keys(bar, keys)
+    write_notes(ax, layout, _FOOT - 0.07)
 
 
-def side_keys(bar: Axes, keys: Sequence[tuple[Artist, str]]) -> None:
+def _side_keys(bar: Axes, keys: Keys) -> None:
     """Keys in a row to the right of the colour bar."""
     spacing = {"handlelength": 1.3, "handleheight": 1.05, "handletextpad": 0.5, "columnspacing": 1}
     key(bar, keys, loc="center left", bbox_to_anchor=(1.06, 0.5), ncols=2, **spacing)
 
 
-def write_notes(ax: Axes, notes: Sequence[str], inches_below: float) -> None:
-    """Small print under the axes."""
-    if notes:
+def write_notes(ax: Axes, layout: Layout, inches_below: float, more: Sequence[str] = ()) -> None:
+    """Small print under the axes. A map too small for captions has its insets' scales here."""
+    scaled = [f"Inset: {caption}." for _, caption in layout.frames if "×" in caption]
+    if notes := [*more, *layout.notes, *([" ".join(scaled)] if scaled and _is_small(ax) else [])]:
         ax.annotate(
-            "\n".join(textwrap.fill(note, 100) for note in notes),
+            "\n".join(textwrap.fill(note, 90) for note in notes),
             (0, 0),
             (0, -72 * inches_below),
             xycoords="axes fraction",
@@ -152,11 +154,15 @@ class _Below:
     def __init__(self, parent: Axes) -> None:
         self._parent = parent
 
-    def __call__(self, bar: Axes, renderer: Any) -> Bbox:
+    def __call__(self, bar: Any, renderer: Any) -> Bbox:
         figure, above = self._parent.figure, self._parent.bbox
         width = np.clip(0.5 * above.width, min(2.7 * figure.dpi, above.width), 3.4 * figure.dpi)
-        box = Bbox.from_bounds(above.x0, above.y0 - 0.45 * figure.dpi, width, 0.11 * figure.dpi)
+        box = Bbox.from_bounds(above.x0, above.y0 - 0.52 * figure.dpi, width, 0.11 * figure.dpi)
         return box.transformed(figure.transSubfigure.inverted())
+
+
+def _is_small(ax: Axes) -> bool:
+    return bool(max(ax.bbox.size) < 4.6 * ax.figure.dpi)
 
 
 def _annotate(ax: Axes, layout: Layout, small: bool) -> None:
@@ -171,8 +177,8 @@ def _annotate(ax: Axes, layout: Layout, small: bool) -> None:
     for patch, name in layout.labels.items():
         x, y = layout.centres[patch]
         text = ax.annotate(name, (x, y - layout.radii[patch]), ha="center", color=INK, **below)
-        halo = withStroke(linewidth=2, foreground="white")
-        text.set(fontsize=6.5 if small else 8.5, path_effects=[halo], zorder=4)
+        backing = {"facecolor": ("white", 0.75), "linewidth": 0, "pad": 0.6}
+        text.set(fontsize=6.5 if small else 8.5, bbox=backing, zorder=4)
 
 
 def _path(shape: shapely.MultiPolygon) -> Path:

@@ -1,6 +1,5 @@
 """Making and saving figures, and the look that they share, with no change to global state."""
 
-from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -16,11 +15,13 @@ from netepi._files import PathLike, replacing
 INK, MUTED, FAINT = "#1f2933", "#5f6b76", "#e1e4e8"
 # Okabe and Ito's colours, which people with any common colour blindness can tell apart.
 COLOURS = ("#d55e00", "#0072b2", "#009e73", "#e69f00", "#cc79a7", "#56b4e9", "#000000")
+Keys = list[tuple[Artist, str]]
+"""The entries of a legend."""
 PLAIN: dict[str, Any] = {"parse_math": False, "usetex": False}
 """Text properties that keep a name such as ``$a_b$`` as it is."""
 
 
-def new_figure(size: tuple[float, float], for_file: bool, layout: str = "none") -> Figure:
+def new_figure(size: tuple[float, float], for_file: bool, layout: Any = "none") -> Figure:
     """A figure; one that is for a file is unknown to pyplot, so it needs no closing."""
     if not for_file:
         from matplotlib import pyplot
@@ -54,7 +55,7 @@ def set_title(ax: Axes, text: str, size: float = 12) -> None:
     ax.set_title(text, loc="left", fontsize=size, fontweight="bold", color=INK, pad=8, **PLAIN)
 
 
-def key(ax: Axes, entries: Sequence[tuple[Artist, str]], **placement: Any) -> Legend:
+def key(ax: Axes, entries: Keys, **placement: Any) -> Legend:
     """A legend whose labels are plain text, even those that start with an underscore."""
     handles = [handle for handle, _ in entries]
     legend = ax.legend(handles, ["-"] * len(entries), frameon=False, fontsize=8.5, **placement)

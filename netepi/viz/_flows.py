@@ -3,7 +3,6 @@
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
-from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.colors import to_rgba_array
@@ -19,7 +18,7 @@ from netepi._files import PathLike
 from netepi.network import PatchNetwork, as_network
 from netepi.network._derived import flows
 from netepi.viz._drawing import Drawing, map_axes, write_notes
-from netepi.viz._figures import COLOURS, MUTED, finished, key, require_axes, set_title
+from netepi.viz._figures import COLOURS, MUTED, Keys, finished, key, require_axes, set_title
 from netepi.viz._layout import Layout, layout_of
 from netepi.viz._wording import patch_names, percent, tick
 
@@ -30,12 +29,12 @@ _BEND = 0.12
 
 
 class _Links(NamedTuple):
-    """The links to draw, quietest first, and the note that says which they are."""
+    """The links to draw, quietest first, and the notes that say which they are."""
 
     first: Ints
     second: Ints
     people: Floats
-    note: str
+    notes: list[str]
 
 
 def plot_network(
@@ -57,7 +56,7 @@ def plot_network(
     ----------
     network : PatchNetwork or networkx.DiGraph
     most : int, optional
-        Draw only so many of the busiest lines; by default five per patch, from 300 to 20,000.
+        Draw only so many of the busiest lines; by default three per patch, from 300 to 20,000.
         A note gives the share of all departures that they carry.
     components : {"strong", "weak"}
 
@@ -72,24 +71,18 @@ def plot_network(
     network = as_network(network)
     require_choice("components", components, ["strong", "weak"])
     if most is None:
-        most = int(np.clip(5 * network.n_patches, 300, 20_000))
+        most = int(np.clip(3 * network.n_patches, 300, 20_000))
     elif require_number("most", most) % 1:
         raise InputError(f"most is {show(most)}; give a whole number of lines.")
     layout, directed = layout_of(network, crs), network.n_edges <= _MOST_ARROWS
     links = _links(network, layout, int(most), directed)
-    ax = map_axes(layout, path is not None)[0] if ax is None else require_axes(ax)
+    ax = map_axes(layout, path is not None, more_lines=2)[0] if ax is None else require_axes(ax)
     drawing = Drawing(ax, layout, lines=layout.geographic)
-    drawing.shapes.set_edgecolor("#b4bac2")
-    entries = _draw_links(ax, layout, links, directed)
-    entries += _draw_components(ax, drawing, layout, network, components)
-    if entries:
-        spacing = {"columnspacing": 1.4, "handletextpad": 0.6, "borderpad": 0}
-        legend = key(ax, entries, loc="upper left", ncols=3, borderaxespad=0, **spacing)
-        lowered = ax.transAxes + ScaledTranslation(0, -0.22, ax.figure.dpi_scale_trans)
-        legend.set_bbox_to_anchor((0, 0), lowered)
-    sized = ["Circle areas are in proportion to population."] if layout.proportional else []
-    notes = [note for note in (links.note, *sized, *layout.notes) if note]
-    write_notes(ax, notes, 0.3 + 0.19 * -(-len(entries) // 3))
+    drawing.shapes.set_edgecolor("#c3c8cf")
+    weights = _draw_links(ax, layout, links, directed)
+    groups = _draw_components(ax, drawing, layout, network, components)
+    depth = _draw_keys(ax, weights, groups)
+    write_notes(ax, layout, depth, links.notes)
     heading = f"{counted(network.n_patches, 'patch')}, {counted(network.n_edges, 'edge')}"
     set_title(ax, heading if title is None else title)
     return finished(ax, path)
@@ -100,28 +93,45 @@ def _links(network: PatchNetwork, layout: Layout, most: int, directed: bool) -> 
     pairs = sparse.coo_array(matrix if directed else sparse.triu(matrix + matrix.T))
     visible = np.flatnonzero(layout.drawn[pairs.row] & layout.drawn[pairs.col])
     chosen = visible[np.argsort(-pairs.data[visible], kind="stable")[:most]][::-1]
-    note = "" if directed else "A line sums the departures in both directions."
+    notes = [] if directed else ["A line sums the departures in both directions."]
     if len(chosen) < pairs.nnz:
-        note += (
-            f" The busiest {len(chosen):,} of {pairs.nnz:,} are drawn; they carry "
-            f"{percent(pairs.data[chosen].sum() / pairs.data.sum())} of all."
+        notes.append(
+            f"The busiest {len(chosen):,} of {pairs.nnz:,} lines are drawn; they carry "
+            f"{percent(pairs.data[chosen].sum() / pairs.data.sum())} of all departures."
         )
-    return _Links(pairs.row[chosen], pairs.col[chosen], pairs.data[chosen], note.strip())
+    return _Links(pairs.row[chosen], pairs.col[chosen], pairs.data[chosen], notes)
 
 
-def _draw_links(
-    ax: Axes, layout: Layout, links: _Links, directed: bool
-) -> list[tuple[Artist, str]]:
+def _draw_keys(ax: Axes, weights: Keys, groups: Keys) -> float:
+    """The lines' keys and the components' side by side; returns the inches that they take."""
+    rows = max(len(weights), len(groups))
+    blank = [(Line2D([], [], linestyle=""), "")]
+    columns = [keys + blank * (rows - len(keys)) for keys in (weights, groups) if keys]
+    if len(groups) <= 1:
+        columns, rows = [[entry] for entry in weights + groups], 1
+    if columns:
+        spacing = {"columnspacing": 1.4, "handletextpad": 0.5, "borderpad": 0, "borderaxespad": 0}
+        entries = [entry for column in columns for entry in column]
+        legend = key(ax, entries, loc="upper left", ncols=len(columns), **spacing)
+        lowered = ax.transAxes + ScaledTranslation(0, -0.25, ax.figure.dpi_scale_trans)
+        legend.set_bbox_to_anchor((0, 0), lowered)
+    return 0.29 + 0.18 * rows
+
+
+def _draw_links(ax: Axes, layout: Layout, links: _Links, directed: bool) -> Keys:
     """Draw the lines, and return keys to their weights."""
     if not len(links.people):
         return []
-    top, widest = links.people[-1], np.clip(14 / len(links.people) ** 0.22, 1.6, 3.2)
+    top, widest = links.people[-1], np.clip(14 / len(links.people) ** 0.22, 1.6, 3.0)
+
+    # The wider the range of flows, the more it is compressed.
+    power = np.clip(np.log(18) / np.log(max(top / links.people[0], 2)), 0.4, 1)
 
     def look(people: Floats) -> tuple[Floats, Floats]:
-        share = np.sqrt(people / top)
+        share = (people / top) ** power
         colours = to_rgba_array([_FLOW] * len(people), alpha=1)
-        colours[:, 3] = 0.85 if directed else np.clip(0.16 + 1.1 * share, 0, 0.85)
-        return np.maximum(widest * share, 0.5 if directed else 0.22), colours
+        colours[:, 3] = 0.85 if directed else np.clip(0.2 + 1.5 * share, 0, 0.85)
+        return np.maximum(widest * share, 0.5 if directed else 0.25), colours
 
     widths, colours = look(links.people)
     curves = _arcs(layout.centres[links.first], layout.centres[links.second], directed)
@@ -171,22 +181,32 @@ def _arrow(curve: Floats, radii: Floats, width: float, colour: Any) -> FancyArro
 
 def _draw_components(
     ax: Axes, drawing: Drawing, layout: Layout, network: PatchNetwork, kind: str
-) -> list[tuple[Artist, str]]:
+) -> Keys:
     """Colour the patches by component, and return keys to all but the largest."""
     component = getattr(network.connectivity(), kind).to_numpy()
     palette = [_NODE if not len(layout.shaped) else _LAND, *_COMPONENTS, COLOURS[-2]]
     shade = np.minimum(component, len(palette) - 1)
     drawing.paint(to_rgba_array(palette)[shade])
-    names, entries = patch_names(network), list[tuple[Artist, str]]()
+    names, entries = patch_names(network), Keys()
     for number in range(1, shade.max() + 1):
         members = np.flatnonzero(shade == number)
         words = names[members[0]] if len(members) == 1 else counted(len(members), "patch")
         several = len(np.unique(component[members]))
         words += f": own {kind} component" if several == 1 else f": {several:,} more components"
-        mark = {"marker": "o", "linestyle": "", "markeredgewidth": 0.4, "markeredgecolor": MUTED}
+        mark: dict[str, Any] = {
+            "marker": "o",
+            "linestyle": "",
+            "markeredgewidth": 0.4,
+            "markeredgecolor": MUTED,
+        }
         entries.append((Line2D([], [], color=palette[number], **mark), words))
         # On a large map, a ring keeps a small component from being overlooked.
         if network.n_patches > 100 and len(members) <= 20:
-            ring = {"facecolors": "none", "edgecolors": palette[number], "linewidths": 1.1}
-            ax.scatter(*layout.centres[members].T, s=190, zorder=4, **ring)
+            ring: dict[str, Any] = {
+                "facecolors": "none",
+                "edgecolors": palette[number],
+                "linewidths": 1.1,
+            }
+            x, y = layout.centres[members].T
+            ax.scatter(x, y, s=190, zorder=4, **ring)
     return entries

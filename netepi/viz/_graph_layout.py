@@ -24,27 +24,30 @@ def graph_positions(network: PatchNetwork) -> Floats:
     elif len(order) <= _MOST_FOR_SPRINGS:
         apart = _distances(lengths, np.arange(len(order)))
         wanted = {u: dict(enumerate(row)) for u, row in enumerate(apart / apart.max())}
-        points = np.array(list(nx.kamada_kawai_layout(nx.empty_graph(len(order)), wanted).values()))
+        start = dict(enumerate(nx.rescale_layout(_from_landmarks(lengths), 0.5)))
+        placed = nx.kamada_kawai_layout(nx.empty_graph(len(order)), wanted, start)
+        points = np.array(list(placed.values()))
     else:
         points = _from_landmarks(lengths)
     return points[np.argsort(order)].astype(float)
 
 
 def _distances(lengths: sparse.csr_array, sources: np.ndarray) -> Floats:
-    """Shortest paths; patches with none between them are a little farther than any others."""
+    """Shortest paths; patches with none between them count as fairly far apart."""
     # SciPy's shortest paths take 32-bit indices only.
     indices, starts = lengths.indices.astype(np.int32), lengths.indptr.astype(np.int32)
     apart = dijkstra(
         sparse.csr_array((lengths.data, indices, starts), lengths.shape), indices=sources
     )
     linked = np.isfinite(apart)
-    return np.where(linked, apart, 1.1 * apart[linked].max())
+    return np.where(linked, apart, 0.8 * (apart[linked].max() or 1))
 
 
 def _from_landmarks(lengths: sparse.csr_array) -> Floats:
     """Pivot multidimensional scaling (Brandes and Pich), whose cost is linear in the edges."""
     random = np.random.default_rng(0)
-    squares = _distances(lengths, random.choice(lengths.shape[0], _LANDMARKS, replace=False)).T ** 2
+    landmarks = random.permutation(lengths.shape[0])[:_LANDMARKS]
+    squares = _distances(lengths, landmarks).T ** 2
     squares -= squares.mean(axis=0)
     squares -= squares.mean(axis=1, keepdims=True)
     vectors, sizes, _ = np.linalg.svd(squares, full_matrices=False)

@@ -1,6 +1,7 @@
 """Where each patch is drawn. Plots and the report share this."""
 
-from dataclasses import dataclass, field
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import geopandas
@@ -10,19 +11,21 @@ import shapely
 from pyproj import CRS
 from pyproj.exceptions import CRSError
 
-from netepi._arrays import Bools, Floats, Ints, ratio, sum_by
+from netepi._arrays import Bools, Floats, Ints, ratio
 from netepi._display import counted
 from netepi._errors import InputError, listed, show
 from netepi.network import PatchNetwork, centres, has_shapes
 from netepi.network._geography import _is_on_earth
 from netepi.viz._graph_layout import graph_positions
 from netepi.viz._insets import Inset, far_groups, with_insets
-from netepi.viz._projection import Shapes, is_regional, mended, on_sphere, worldwide
+from netepi.viz._projection import Shapes, graticule, is_regional, mended, on_sphere, worldwide
 from netepi.viz._wording import patch_names, tick
 
 # On a map of few patches, a shape narrower than this share of the map also gets a dot.
 _SPECK, _MOST_WITH_SPECKS = 0.005, 300
 _MOST_NAMED = 20
+# Points, and shapes that cover less than this share of the map, get a graticule for bearings.
+_SCATTERED = 0.1
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,20 +39,19 @@ class Layout:
         A point in each patch; NaN if the patch is not drawn.
     radii : array
         Of each patch's circle; 0 if it has none.
-    proportional : bool
-        Whether the circles' areas follow the populations.
     frames : list of (bounds, caption)
         The insets.
     lines : list of arrays
         A background: the graticule, or the links of a network that has no geography.
     labels : dict
         Names to write beside the circles, by position, where there are few.
+    notes : tuple of str
+        What a reader needs to be told about the drawing.
     """
 
     shapes: Shapes
     centres: Floats
     radii: Floats
-    proportional: bool
     bounds: Floats
     frames: list[tuple[Floats, str]] = field(default_factory=list)
     lines: list[Floats] = field(default_factory=list)
@@ -82,21 +84,25 @@ class Layout:
 def layout_of(network: PatchNetwork, crs: Any = None) -> Layout:
     """Lay a network out: in a suitable equal-area projection, or in ``crs`` if given."""
     parts, owner, on_earth = _parts(network._patches)
-    insets: list[Inset] = []
-    lines: list[Floats] = []
     if crs is not None:
-        parts = _in_crs(parts, crs, on_earth and len(parts) > 0)
-    elif not len(parts):
+        return _assembled(network, _in_crs(parts, crs, on_earth and len(parts) > 0), owner)
+    if not len(parts):
         return _of_graph(network)
-    elif on_earth:
-        _require_degrees(parts, network.ids[owner])
-        parts = mended(parts)
-        group = far_groups(parts, owner)
-        if group.any() or is_regional(on_sphere(parts)):
-            parts, insets = with_insets(parts, owner, group)
-        else:
-            parts, lines = worldwide(parts)
-    return _assembled(network, parts, owner, insets, lines)
+    if not on_earth:
+        return _assembled(network, parts, owner)
+    _require_degrees(parts, network.ids[owner])
+    parts = mended(parts)
+    group = far_groups(parts, owner)
+    if not (group.any() or is_regional(on_sphere(parts))):
+        projected, lines = worldwide(parts)
+        return replace(_assembled(network, projected, owner), lines=lines)
+    projected, insets = with_insets(parts, owner, group)
+    layout = _assembled(network, projected, owner, insets)
+    covered = shapely.area(projected).sum() / np.prod(layout.bounds[2:] - layout.bounds[:2])
+    if insets or covered > _SCATTERED or network.n_patches == 1:
+        return layout
+    lines, step = graticule(parts, layout.bounds)
+    return replace(layout, lines=lines, notes=(*layout.notes, f"Grid lines are {step:g}° apart."))
 
 
 def rings(shape: shapely.MultiPolygon) -> list[Floats]:
@@ -159,42 +165,28 @@ def _of_graph(network: PatchNetwork) -> Layout:
     points = graph_positions(network)
     busiest = np.argsort(-network._edge_values("travel"))[: min(3 * network.n_patches, 5000)]
     links = np.stack([points[network._origin[busiest]], points[network._destination[busiest]]], 1)
-    parts, owner = shapely.points(points), np.arange(len(points))
-    return _assembled(network, parts, owner, [], list(links), geographic=False)
+    layout = _assembled(network, shapely.points(points), np.arange(len(points)))
+    notes = ["Patches are placed by their links, not by geography."] * (len(points) > 1)
+    return replace(layout, lines=list(links), notes=(*layout.notes, *notes), geographic=False)
 
 
 def _assembled(
-    network: PatchNetwork,
-    parts: Shapes,
-    owner: Ints,
-    insets: list[Inset],
-    lines: list[Floats],
-    geographic: bool = True,
+    network: PatchNetwork, parts: Shapes, owner: Ints, insets: Sequence[Inset] = ()
 ) -> Layout:
+    """The layout of parts that are already on the plane."""
     n = network.n_patches
     polygons, source = _polygons(parts)
     shapes = np.full(n, None, dtype=object)
     if len(polygons):
-        oriented = shapely.orient_polygons(polygons)
-        shapely.multipolygons(oriented, indices=owner[source], out=shapes)
-    # A patch's centre is in its largest part, so never in the sea between two.
-    by_area = np.argsort(-shapely.area(parts), kind="stable")
-    patches, first = np.unique(owner[by_area], return_index=True)
-    points = np.full((n, 2), np.nan)
-    points[patches] = shapely.bounds(shapely.point_on_surface(parts[by_area[first]]))[:, :2]
+        shapely.multipolygons(shapely.orient_polygons(polygons), indices=owner[source], out=shapes)
+    points, names = _inner_points(parts, owner, n), patch_names(network)
+    absent = np.isnan(points[:, 0])
     boxes = np.vstack([shapely.total_bounds(parts), *(inset.bounds for inset in insets)])
     bounds = np.r_[boxes[:, :2].min(axis=0), boxes[:, 2:].max(axis=0)]
     size = float((bounds[2:] - bounds[:2]).max()) or 1.0
-    if len(polygons):
-        widths = np.sqrt(sum_by(owner[source], shapely.area(polygons), n))
-        dotted = (widths == 0) | ((widths < _SPECK * size) & (n <= _MOST_WITH_SPECKS))
-        radii = dotted * size * (0.006 if n <= _MOST_WITH_SPECKS else 0.003)
-    else:
-        people = network.population.to_numpy()
-        radii = _proportional(people, size)
-    radii[np.isnan(points[:, 0])] = 0
+    people = network.population.to_numpy()
+    radii = ~absent * (_dots(shapes, size) if len(polygons) else _proportional(people, size))
     named = not len(polygons) and n <= _MOST_NAMED
-    names = patch_names(network)
     margin = radii.max() + size * (0.08 if named else 0.005)
     # Even a row of points gets a map of some height.
     spare = np.maximum(margin, (0.3 * size - (bounds[2:] - bounds[:2])) / 2)
@@ -202,14 +194,31 @@ def _assembled(
         shapes,
         points,
         radii,
-        proportional=not len(polygons) and n > 1,
-        bounds=bounds + np.r_[-spare, spare],
+        bounds + np.r_[-spare, spare],
         frames=[(inset.bounds, _caption(network, inset, names)) for inset in insets],
-        lines=lines,
-        labels={int(p): names[p] for p in patches} if named else {},
-        notes=_notes(network.ids[np.isnan(points[:, 0])], geographic),
-        geographic=geographic,
+        labels={int(p): names[p] for p in np.flatnonzero(~absent)} if named else {},
+        notes=_notes(network.ids[absent], proportional=not len(polygons) and n > 1),
     )
+
+
+def _inner_points(parts: Shapes, owner: Ints, n: int) -> Floats:
+    """A point in each patch's largest part, so never in the sea between two."""
+    by_area = np.argsort(-shapely.area(parts), kind="stable")
+    patches, first = np.unique(owner[by_area], return_index=True)
+    points = np.full((n, 2), np.nan)
+    largest = parts[by_area[first]]
+    middles = shapely.centroid(largest)
+    inner = np.where(
+        shapely.intersects(largest, middles), middles, shapely.point_on_surface(largest)
+    )
+    points[patches] = shapely.bounds(inner)[:, :2]
+    return points
+
+
+def _dots(shapes: Shapes, size: float) -> Floats:
+    """Radii for the patches with no shape, or with one too small to see."""
+    widths, few = np.sqrt(np.nan_to_num(shapely.area(shapes))), len(shapes) <= _MOST_WITH_SPECKS
+    return 0.006 * size * (widths < _SPECK * size) if few else 0.003 * size * (widths == 0)
 
 
 def _proportional(people: Floats, size: float) -> Floats:
@@ -232,11 +241,10 @@ def _caption(network: PatchNetwork, inset: Inset, names: list[str]) -> str:
     return ", ".join(words[:1] + scale)
 
 
-def _notes(absent: pd.Index, geographic: bool) -> tuple[str, ...]:
-    if not geographic:
-        return ("Patches are placed by their links, not by geography.",)
-    if len(absent):
-        return (
-            f"Not drawn, for want of a location: {counted(len(absent), 'patch')} ({listed(absent, 3)}).",
-        )
-    return ()
+def _notes(absent: pd.Index, proportional: bool) -> tuple[str, ...]:
+    which = f"{counted(len(absent), 'patch')} ({listed(absent, 3)})"
+    notes = {
+        "Circle areas are in proportion to population.": proportional,
+        f"Not drawn, for want of a location: {which}.": len(absent) > 0,
+    }
+    return tuple(note for note, needed in notes.items() if needed)

@@ -1,14 +1,13 @@
 """A Lyapunov function along a run."""
 
 import numpy as np
-from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 
 from netepi._errors import InputError, require_choice
 from netepi._files import PathLike
 from netepi.simulation import Run
 from netepi.stability import Certificate, LyapunovFunction, certify
-from netepi.viz._figures import COLOURS, finished, key, set_title
+from netepi.viz._figures import COLOURS, Keys, finished, key, set_title
 from netepi.viz._quantities import lyapunov_of, require_run
 from netepi.viz._time_axes import finish_time_axes, mark_interventions, time_axes
 
@@ -57,7 +56,7 @@ def plot_lyapunov(
     # The dashes run on to the next day, so that they meet the solid line.
     open_days = ~proved & ~np.isnan(values)
     open_days[1:] |= open_days[:-1].copy()
-    entries: list[tuple[Artist, str]] = []
+    entries: Keys = []
     for days, label, colour, dashes in (
         (proved, "Proved not to rise", COLOURS[1], "-"),
         (open_days, "Not covered by a proof", COLOURS[0], "--"),

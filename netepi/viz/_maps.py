@@ -13,7 +13,7 @@ from netepi._errors import InputError, require_number, show
 from netepi._files import PathLike
 from netepi.simulation import Run
 from netepi.viz._drawing import Drawing, draw_legend, map_axes
-from netepi.viz._figures import INK, PLAIN, finished, require_axes, set_title
+from netepi.viz._figures import finished, require_axes, set_title
 from netepi.viz._layout import layout_of
 from netepi.viz._quantities import (
     TIMINGS,
@@ -74,8 +74,9 @@ def plot_map(
     network : PatchNetwork or networkx.DiGraph
         Where the patches of a Series lie. Those that it leaves out are drawn as missing.
     scale : {"linear", "log", "quantiles"} or list of float, optional
-        A list gives the breaks between classes; a class includes its lower break. By default
-        the scale is linear, or logarithmic if the largest value is over 20 times the median.
+        A list gives the breaks between classes; a class includes its lower break, and values
+        beyond the ends get classes of their own. By default the scale is linear, or logarithmic
+        if the largest value is over 20 times the median of those above 0.
     limits : (float, float), optional
         The ends of a linear or logarithmic scale.
     cmap : str or Colormap, optional
@@ -144,7 +145,9 @@ def plot_maps(
     require_run(run)
     if require_number("columns", columns, positive=True) % 1:
         raise InputError(f"columns is {show(columns)}; give a whole number.")
-    rows = _wave(run, 6 if ax is None else np.size(ax)) if days is None else rows_of(run, days)
+    rows = (
+        _wave(run, 6 if ax is None else np.array(ax).size) if days is None else rows_of(run, days)
+    )
     layer = relabelled(frames_of(run, quantity, rows, by, per), label)
     colours, layout = scale_for(layer, scale, limits, cmap), layout_of(run.network, crs)
     if ax is None:
@@ -152,14 +155,10 @@ def plot_maps(
     elif len(axes := [require_axes(one) for one in np.ravel(np.array(ax))]) != len(rows):
         raise InputError(f"There are {len(axes)} axes for {len(rows)} days; give one for each.")
     for one, day, values in zip(axes, run.days[rows], layer.values, strict=True):
-        Drawing(one, layout, small=len(axes) > 1).paint(colours.colours(values))
-        one.set_title(
-            f"Day {day:g}", loc="left", fontsize=10, fontweight="bold", color=INK, **PLAIN
-        )
+        Drawing(one, layout).paint(colours.colours(values))
+        set_title(one, f"Day {day:g}", size=10)
     corner = min(axes, key=lambda one: tuple(one.get_position().p0[::-1].round(3)))
-    scaled = [f"Inset: {caption}." for _, caption in layout.frames if "×" in caption]
-    notes = (*layout.notes, " ".join(scaled)) if scaled and len(axes) > 1 else layout.notes
-    draw_legend(corner, replace(layout, notes=notes), layer, colours)
+    draw_legend(corner, layout, layer, colours)
     finished(corner, path)
     return axes
 
@@ -179,8 +178,8 @@ def relabelled(layer: Layer, label: str | None) -> Layer:
 def _wave(run: Run, count: int) -> Ints:
     """Evenly spaced output times, from early in the largest wave to its end."""
     total, peak = infectious(run.model, run._residents).sum(axis=1), peak_row(run)
-    first = int(np.argmax(total >= total[peak] / 1000))
-    over = np.flatnonzero(total[peak:] < total[peak] / 10)
+    first = int(np.argmax(total >= total[peak] / 30))
+    over = np.flatnonzero(total[peak:] < total[peak] / 5)
     last = peak + over[0] if over.size else min(len(total) - 1, peak + max(peak - first, count))
     if last - first < count:
         first, last = 0, len(total) - 1

@@ -13,6 +13,8 @@ Shapes = np.ndarray[Any, np.dtype[np.object_]]
 
 _WIDEST_REGION = np.radians(62)
 _OPEN_SEA_DEGREES = 40
+_GRID_DEGREES = (20, 10, 5, 2, 1, 0.5, 0.2, 0.1, 0.05, 0.02, 0.01)
+_METRES_PER_DEGREE, _RIM_METRES = 111e3, 12e6
 
 
 def mended(parts: Shapes) -> Shapes:
@@ -48,9 +50,27 @@ def is_regional(points: Floats) -> bool:
 
 def regional(parts: Shapes) -> Shapes:
     """Lambert's azimuthal equal-area projection about the parts' own centre, in metres."""
-    x, y, z = enclosing_cap(on_sphere(parts))[0]
-    lon, lat = np.degrees([np.arctan2(y, x), np.arctan2(z, np.hypot(x, y))])
-    return _projected(parts, Proj(proj="laea", lon_0=lon, lat_0=lat, ellps="WGS84"))
+    return _projected(parts, _azimuthal(parts))
+
+
+def graticule(parts: Shapes, bounds: Floats) -> tuple[list[Floats], float]:
+    """Meridians and parallels within some bounds of the `regional` map, and their spacing."""
+    projection, span = _azimuthal(parts), (bounds[2:] - bounds[:2]).max() / _METRES_PER_DEGREE
+    step = next(step for step in _GRID_DEGREES if step <= span / 3 or step == _GRID_DEGREES[-1])
+    lon, lat = step * np.round(np.array(projection(0, 0, inverse=True)) / step)
+    across = step * np.arange(-min(40, 180 // step), min(40, 180 // step) + 1)
+    lons, lats = lon + across, (lat + across)[np.abs(lat + across) <= 90]
+    grid = [[(x, lats[0]), (x, lats[-1])] for x in lons] + [
+        [(lons[0], y), (lons[-1], y)] for y in lats
+    ]
+    xy = np.array([np.linspace(start, end, 361) for start, end in grid])
+    lines = np.stack(projection(xy[..., 0], xy[..., 1]), axis=-1)
+    # Far from the centre, lines leap across the projection's rim.
+    lines[~(np.linalg.norm(lines, axis=-1) < _RIM_METRES)] = np.nan
+    runs = [np.ma.clump_unmasked(np.ma.masked_invalid(line[:, 0])) for line in lines]
+    pieces = [line[run] for line, found in zip(lines, runs, strict=True) for run in found]
+    inside = [shapely.clip_by_rect(shapely.LineString(p), *bounds) for p in pieces if len(p) > 1]
+    return [shapely.get_coordinates(line) for line in shapely.get_parts(inside)], step
 
 
 def worldwide(parts: Shapes) -> tuple[Shapes, list[Floats]]:
@@ -69,6 +89,12 @@ def worldwide(parts: Shapes) -> tuple[Shapes, list[Floats]]:
     grid += [[(-180, lat), (180, lat)] for lat in range(-90, 91, 30)]
     lines = _projected(shapely.segmentize(shapely.linestrings(grid), 2.0), projection)
     return _projected(parts, projection), [shapely.get_coordinates(line) for line in lines]
+
+
+def _azimuthal(parts: Shapes) -> Proj:
+    x, y, z = enclosing_cap(on_sphere(parts))[0]
+    lon, lat = np.degrees([np.arctan2(y, x), np.arctan2(z, np.hypot(x, y))])
+    return Proj(proj="laea", lon_0=lon, lat_0=lat, ellps="WGS84")
 
 
 def _central_meridian(parts: Shapes) -> float:

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Literal
 
 import matplotlib as mpl
 import numpy as np
@@ -12,11 +12,15 @@ from matplotlib.ticker import MaxNLocator
 from netepi._arrays import Bools, Floats
 from netepi._errors import InputError, require_choice, show, suggest
 from netepi.viz._quantities import Layer
+from netepi.viz._wording import tick
+
+Extend = Literal["neither", "min", "max", "both"]
 
 MISSING, ZERO = "#c9ccd1", "#ffffff"
 
 _DECADES = 4
 _CLASSES = 5
+_LEGEND_CHARACTERS = 50
 # All stay in order for every common kind of colour blindness. Their palest ends are cut
 # off, to keep them apart from the white of zero.
 _PALETTES = {
@@ -34,7 +38,7 @@ class Scale:
     norm: Normalize
     cmap: Colormap
     ticks: Floats
-    extend: str
+    extend: Extend
     zero_apart: bool
 
     @property
@@ -48,8 +52,8 @@ class Scale:
 
     def colours(self, values: Floats) -> Floats:
         """RGBA for each value. Zero and missing values have colours of their own."""
-        inside = np.clip(np.nan_to_num(values), self.norm.vmin, self.norm.vmax)
-        colours = self.cmap(self.norm(inside))
+        known = np.nan_to_num(values)
+        colours = self.cmap(self.norm(np.maximum(known, 1e-300) if self.logarithmic else known))
         colours[self.is_zero(values)] = to_rgba(ZERO)
         colours[np.isnan(values)] = to_rgba(MISSING)
         return colours
@@ -65,39 +69,48 @@ def scale_for(
         values = np.abs(values)
     values = values if values.size else np.zeros(1)
     if scale is None:
-        from_zero = limits is not None and _rising("limits", limits)[0] <= 0
-        amounts = layer.kind in ("people", "other") and not from_zero
-        scale = "log" if amounts and _skewed(values) else "linear"
-    signed = layer.kind == "margins" or values.min() < 0 < values.max()
-    signed = signed and limits is None and isinstance(scale, str) and scale == "linear"
-    palette = layer.kind if layer.kind in ("days", "margins") else "amounts"
-    colours = _colormap(cmap, "signed" if signed and palette == "amounts" else palette)
-    if isinstance(scale, str):
+        amounts = layer.kind in ("people", "other") and (limits is None or _limits(limits)[0] > 0)
+        scale = "log" if amounts and _skewed(layer, values) else "linear"
+    elif isinstance(scale, str):
         require_choice("scale", scale, ["linear", "log", "quantiles"])
+    palette = layer.kind if layer.kind in _PALETTES else "amounts"
+    zeros = layer.kind == "people" and bool((values == 0).any())
     if not isinstance(scale, str) or scale == "quantiles":
         if limits is not None:
             raise InputError("A classed scale takes its limits from its breaks; leave out limits.")
-        ticks = _quantiles(values) if isinstance(scale, str) else _rising("scale", scale)
-        colours = ListedColormap(colours(np.linspace(0.05, 0.95, len(ticks) - 1)))
-        norm: Normalize = BoundaryNorm(ticks, len(ticks) - 1)
-    elif signed and layer.kind == "margins":
+        values = values[values != 0] if zeros and values.any() else values
+        breaks = _quantiles(values) if isinstance(scale, str) else _rising("scale", scale)
+        return _classed(values, breaks, _colormap(cmap, palette), zeros)
+    if scale == "log":
+        (norm, ticks), zeros = _logarithmic(values, limits), True
+    elif limits is None and layer.kind == "margins":
         # No margin is above 1, and one far below -1 must not wash out the others.
         norm, ticks = _linear(values, (-1, 1))
-    elif scale == "log":
-        norm, ticks = _logarithmic(values, limits)
+    elif limits is None and values.min() < 0 < values.max():
+        (norm, ticks), palette = _linear(np.r_[values, -values], None), "signed"
     else:
-        norm, ticks = _linear(np.r_[values, -values] if signed else values, limits)
-    zero_apart = isinstance(norm, LogNorm) or (layer.kind == "people" and values.min() == 0)
-    shown = values[values != 0] if zero_apart else values
-    below, above = (shown < norm.vmin).any(), (shown > norm.vmax).any()
-    extend = ("neither", "min", "max", "both")[int(below) + 2 * int(above)]
-    return Scale(norm, colours, ticks, extend, bool(zero_apart))
+        norm, ticks = _linear(values, limits)
+    extend = _overrun(values[values != 0] if zeros else values, norm.vmin, norm.vmax)
+    return Scale(norm, _colormap(cmap, palette), ticks, extend, zeros)
 
 
-def _skewed(values: Floats) -> bool:
-    """Whether a linear scale would give most patches its palest colour."""
-    positive = values[values > 0]
-    return bool(values.min() >= 0 and positive.size and positive.max() > 20 * np.median(positive))
+def _overrun(values: Floats, low: Any, high: Any) -> Extend:
+    ends: tuple[Extend, ...] = "neither", "min", "max", "both"
+    return ends[int((values < low).any()) + 2 * int((values > high).any())]
+
+
+def _classed(values: Floats, breaks: Floats, colours: Colormap, zeros: bool) -> Scale:
+    extend = _overrun(values, breaks[0], breaks[-1])
+    count = len(breaks) - 1 + {"neither": 0, "both": 2}.get(extend, 1)
+    classes = ListedColormap(colours(np.linspace(0.05, 0.95, count)))
+    return Scale(BoundaryNorm(breaks, count, extend=extend), classes, breaks, extend, zeros)
+
+
+def _skewed(layer: Layer, values: Floats) -> bool:
+    """Whether a linear scale would leave most patches pale, even in the fullest frame."""
+    fullest = layer.values[np.argmax(np.nansum(layer.values, axis=1))]
+    positive = fullest[fullest > 0]
+    return bool(values.min() >= 0 and positive.size and values.max() > 20 * np.median(positive))
 
 
 def _linear(values: Floats, limits: Any) -> tuple[Normalize, Floats]:
@@ -107,8 +120,13 @@ def _linear(values: Floats, limits: Any) -> tuple[Normalize, Floats]:
         low, high = min(0, 1.5 * low), max(0, 1.5 * high) if high else 1
     ticks = np.asarray(MaxNLocator(5, steps=[1, 2, 2.5, 5, 10]).tick_values(low, high))
     if limits is None:
-        low, high = min(low, ticks[0]), max(high, ticks[-1])
-    return Normalize(low, high), ticks[(ticks >= low) & (ticks <= high)]
+        # An end moves out to a round number only if that wastes few colours.
+        slack = 0.12 * (high - low)
+        low = min(low, ticks[0]) if low - ticks[0] < slack or ticks[0] == 0 else low
+        high = max(high, ticks[-1]) if ticks[-1] - high < slack else high
+    ticks = ticks[(ticks >= low) & (ticks <= high)]
+    crowded = len(ticks) * max(len(tick(value)) + 2 for value in ticks) > _LEGEND_CHARACTERS
+    return Normalize(low, high), ticks[:: 2 if crowded else 1]
 
 
 def _logarithmic(values: Floats, limits: Any) -> tuple[Normalize, Floats]:
@@ -157,10 +175,10 @@ def _rising(name: str, given: Any) -> Floats:
         numbers = np.asarray(given, dtype=float)
     except (TypeError, ValueError):
         numbers = np.zeros(0)
-    if numbers.ndim == 1 and len(numbers) > 1 and np.isfinite(numbers).all():
-        if (np.diff(numbers) > 0).all():
-            return numbers
-    raise InputError(f"{name} is {show(given)}; give finite numbers in rising order.")
+    finite = numbers.ndim == 1 and len(numbers) > 1 and np.isfinite(numbers).all()
+    if not (finite and (np.diff(numbers) > 0).all()):
+        raise InputError(f"{name} is {show(given)}; give finite numbers in rising order.")
+    return numbers
 
 
 def _colormap(cmap: Any, palette: str) -> Colormap:

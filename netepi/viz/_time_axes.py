@@ -8,26 +8,35 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator, NullLocator
 
 from netepi._arrays import Floats
 from netepi.simulation import Intervention
-from netepi.viz._figures import FAINT, INK, MUTED, PLAIN, new_figure, require_axes
+from netepi.viz._figures import FAINT, INK, MUTED, PLAIN, Keys, new_figure, require_axes
 from netepi.viz._wording import tick
 
 _LOG_DECADES = 8
 
 
-def mark_interventions(
-    ax: Axes, interventions: Sequence[Intervention], days: Floats
-) -> list[tuple[Artist, str]]:
+def intervention_spans(changes: Sequence[Intervention], last: float) -> list[tuple[float, float]]:
+    """The first and last day of each change that begins or ends during a run."""
+    spans = []
+    for change in changes:
+        day = getattr(change, "day", None)
+        start, end = getattr(change, "start", day or 0), getattr(change, "end", day)
+        if end is None and change.kind == "vaccination":
+            end = start
+        end = last if end is None else min(end, last)
+        if start <= last and (start > 0 or end < last):
+            spans.append((start, end))
+    return spans
+
+
+def mark_interventions(ax: Axes, changes: Sequence[Intervention], days: Floats) -> Keys:
     """Shade the periods, and rule the days, on which the model is changed."""
     found: dict[str, Artist] = {}
-    for change in interventions:
-        start, end = getattr(change, "start", 0), getattr(change, "end", None)
-        if (day := getattr(change, "day", None)) is not None:
-            mark = ax.axvline(day, color=MUTED, linewidth=0.8, linestyle=":")
-            found.setdefault("Day of an intervention", mark)
-        elif start > 0 or end is not None:
-            span = ax.axvspan(start, days[-1] if end is None else end, color=MUTED, alpha=0.1)
-            span.set(linewidth=0, zorder=0)
-            found.setdefault("Intervention in force", span)
+    for start, end in intervention_spans(changes, days[-1]):
+        if start == end:
+            found["Day of an intervention"] = ax.axvline(start, color=MUTED, lw=0.8, ls=":")
+        else:
+            span = ax.axvspan(start, end, color=MUTED, alpha=0.1, linewidth=0, zorder=0)
+            found["Intervention in force"] = span
     return [(artist, label) for label, artist in found.items()]
 
 

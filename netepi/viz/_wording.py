@@ -17,11 +17,21 @@ def figure(value: float) -> str:
     return text.replace("-", "−")
 
 
+def roughly(value: float) -> str:
+    """As `figure`, but millions go in words, for a sentence."""
+    for size, word in ((1e9, "billion"), (1e6, "million")):
+        if value >= size:
+            return f"{figure(value / size)} {word}"
+    return figure(value)
+
+
 def percent(share: float) -> str:
     """A share as a percentage, which reads 0% or 100% only if it is that to within rounding."""
     if 0 < share < 1e-5:
         return "< 0.001%"
-    return "> 99.9%" if 0.9995 <= share < 1 - 1e-9 else f"{figure(100 * share)}%"
+    if 0.1 <= share < 1 - 1e-9:
+        return f"{share:.1%}" if share < 0.9995 else "> 99.9%"
+    return f"{figure(100 * share)}%"
 
 
 def tick(value: float) -> str:
@@ -39,9 +49,10 @@ def tick(value: float) -> str:
 def patch_names(network: PatchNetwork) -> list[str]:
     """The column ``name``, or else the id. A name that patches share is followed by the id."""
     ids, table = [str(patch) for patch in network.ids], network._patches
-    if "name" not in table.columns:
+    column = next((table[c] for c in ("name", "Name", "NAME") if c in table.columns), None)
+    if column is None:
         return ids
-    given = zip(table["name"], table["name"].isna(), ids, strict=True)
+    given = zip(column, column.isna(), ids, strict=True)
     names = [patch if absent or name == "" else str(name) for name, absent, patch in given]
     uses = Counter(names)
     return [n if uses[n] == 1 else f"{n} ({patch})" for n, patch in zip(names, ids, strict=True)]

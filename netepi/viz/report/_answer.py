@@ -10,13 +10,14 @@ from netepi.analysis import ReproductionNumber
 from netepi.simulation import Run
 from netepi.simulation.stochastic import Ensemble
 from netepi.viz._quantities import infectious, peak_row
-from netepi.viz._wording import figure, percent
+from netepi.viz._wording import figure, percent, roughly
 from netepi.viz.report._findings import Findings
 
 _VERDICTS = {
     "extinction": (
         "Dies out",
-        "Proved: the infection dies out in the long run, from {starts}. An outbreak can come first.",
+        "Proved: the infection dies out in the long run, from {starts}. An outbreak can "
+        "come first.",
     ),
     "endemic": ("Endemic", "Proved: the infection settles at one steady state, from {starts}."),
     "persistent": (
@@ -86,7 +87,8 @@ def _r0_meaning(number: ReproductionNumber) -> str:
     if number.upper < 1:
         text = "Early on, each case causes fewer than one more, so a few cases fade away."
     else:
-        text = f"Early on, each case causes about {r0_text(number.value)} more."
+        where = ", in the places that drive the spread" if len(number.concentration) > 1 else ""
+        text = f"Early on, each case causes about {r0_text(number.value)} more{where}."
     try:
         if number.lower > 1 and np.isfinite(number.doubling_days):
             text += f" Cases double every {figure(number.doubling_days)} days."
@@ -105,8 +107,8 @@ def _peak(run: Run) -> tuple[str, str]:
     most = float(infectious(run.model, run._residents)[row].sum())
     if most == 0:
         return "None", "Nobody is infectious at any output time."
-    amount = f"{figure(most)} people ({percent(most / run._residents[:, row].sum())})"
-    total = f"By day {last:g} there have been {figure(run._incidence.sum())} new infections."
+    amount = f"{roughly(most)} people ({percent(most / run._residents[:, row].sum())})"
+    total = f"By day {last:g} there have been {roughly(run._incidence.sum())} new infections."
     if row == 0:
         return "Day 0", f"The number infectious never exceeds its start, {amount}. {total}"
     if row == len(run.days) - 1:

@@ -18,6 +18,7 @@ from netepi.viz._quantities import (
     spaced_rows,
 )
 from netepi.viz._scales import MISSING, ZERO, Scale, scale_for
+from netepi.viz._time_axes import intervention_spans
 from netepi.viz._wording import patch_names, tick
 from netepi.viz.report._columns import PER, Column
 from netepi.viz.report._findings import Findings
@@ -54,6 +55,7 @@ def explorer_data(found: Findings, columns: list[Column]) -> dict[str, Any]:
         "infectious": packed(_with_total(people_of(run, "prevalence", rows, "residence").counts)),
         "columns": {column.name: column.texts for column in columns},
         "bands": None if found.ensemble is None else _bands(found.ensemble),
+        "spans": intervention_spans(run.interventions, float(run.days[-1])),
         "colours": {"zero": ZERO, "missing": MISSING},
     }
 
@@ -78,15 +80,23 @@ def _daily_view(run: Run, quantity: str, rows: Ints) -> dict[str, Any]:
     layer = replace(layer, values=np.where(layer.values != 0, np.maximum(layer.values, LEAST), 0))
     counts, everyone, noun = people_of(run, quantity, rows, "residence")
     rates = People(_with_total(counts), _with_total(everyone), noun).rate(PER)
-    legend = _legend(layer, scale_for(layer))
-    return {"name": quantity, "heading": _BY_DAY[quantity], "rates": packed(rates), **legend}
+    scales = {kind: _legend(layer, scale_for(layer, kind)) for kind in ("linear", "log")}
+    return {
+        "name": quantity,
+        "heading": _BY_DAY[quantity],
+        "label": layer.label,
+        "rates": packed(rates),
+        "scales": scales,
+        "log": scale_for(layer).logarithmic,
+    }
 
 
 def _fixed_view(run: Run, column: Column) -> dict[str, Any]:
     layer = Layer(run.network, column.values[None], [], column.legend, column.kind, column.missing)
     scale = scale_for(layer)
     fills = hex_colours(scale.colours(column.values))
-    return {"name": column.name, "heading": column.heading, "fills": fills, **_legend(layer, scale)}
+    words = {"name": column.name, "heading": column.heading, "label": layer.label}
+    return {**words, "fills": fills, "scale": _legend(layer, scale)}
 
 
 def _legend(layer: Layer, scale: Scale) -> dict[str, Any]:
@@ -95,7 +105,6 @@ def _legend(layer: Layer, scale: Scale) -> dict[str, Any]:
     if scale.extend == "min":
         texts[0] = f"≤ {texts[0]}"
     return {
-        "label": layer.label,
         "low": scale.norm.vmin,
         "high": scale.norm.vmax,
         "log": scale.logarithmic,

@@ -14,7 +14,7 @@ from netepi.simulation import Run
 from netepi.simulation.stochastic import Ensemble
 from netepi.stability import Certificate, certify
 
-_KINDS: dict[str, type] = {
+_KINDS: dict[str, Any] = {
     "r0": ReproductionNumber,
     "certificate": Certificate,
     "equilibrium": Equilibrium,
@@ -55,6 +55,11 @@ def findings_of(run: Run, **given: Any) -> Findings:
             given[name] = compute(run.model) if given[name] is None else given[name]
         except NetepiError as error:
             given[name] = error
+    # These two do not hold the model that they came from, but they do hold its R0.
+    for name, attribute in (("sensitivity", "r0"), ("allocation", "r0_before")):
+        claimed, known = getattr(given[name], attribute, None), getattr(given["r0"], "value", None)
+        if claimed is not None and known is not None and not np.isclose(claimed, known, rtol=1e-6):
+            raise _of_another_model(name)
     reasons = {name: str(one) for name, one in given.items() if isinstance(one, NetepiError)}
     if undefined := getattr(given["sensitivity"], "reason", None):
         reasons["sensitivity"] = undefined
@@ -77,7 +82,11 @@ def _require_of_model(name: str, result: Any, model: Model) -> None:
         other = result._model if isinstance(result, ReproductionNumber) else result.model
         same = other is model or _same_equations(other, model)
     if not same:
-        raise InputError(f"{name} is of another model than the run. Compute it from run.model.")
+        raise _of_another_model(name)
+
+
+def _of_another_model(name: str) -> InputError:
+    return InputError(f"{name} is of another model than the run. Compute it from run.model.")
 
 
 def _same_equations(first: Model, second: Model) -> bool:

@@ -18,7 +18,7 @@ from netepi.network._account import worded
 from netepi.simulation import Run
 from netepi.simulation.stochastic import Ensemble
 from netepi.stability import Certificate
-from netepi.viz._wording import figure, patch_names, percent
+from netepi.viz._wording import figure, patch_names, percent, roughly
 from netepi.viz.report._answer import r0_text
 
 Rows = list[tuple[str, str]]
@@ -56,8 +56,8 @@ def allocation_text(allocation: Allocation) -> str:
     """What an allocation achieves, beside the same coverage everywhere."""
 
     def spent(one: Allocation) -> str:
-        cost = "" if one.cost == one.doses else f" (at a cost of {figure(one.cost)})"
-        return f"{figure(one.doses)} doses{cost}"
+        cost = "" if one.cost == one.doses else f" (at a cost of {roughly(one.cost)})"
+        return f"{roughly(one.doses)} doses{cost}"
 
     def reached(one: Allocation) -> str:
         # A target is met to within the solver's tolerance, which is not worth showing.
@@ -72,15 +72,11 @@ def allocation_text(allocation: Allocation) -> str:
     return f"{text} With the same coverage everywhere, {spent(even)} take it to {reached(even)}."
 
 
-def ensemble_rows(ensemble: Ensemble) -> list[tuple[str, list[str]]]:
-    """Each quantile of the runs' totals."""
+def ensemble_rows(ensemble: Ensemble) -> list[tuple[float, ...]]:
+    """Each quantile, with the infections, peak and patches reached at it."""
     facts = ensemble.to_dict()
-    words = {
-        "infections": "Infections",
-        "peak_infectious": "Infectious at peak",
-        "patches_reached": "Patches reached",
-    }
-    return [(label, [f"{n:,}" for n in facts[name]]) for name, label in words.items()]
+    names = ("quantiles", "infections", "peak_infectious", "patches_reached")
+    return list(zip(*(facts[name] for name in names), strict=True))
 
 
 def theorems(certificate: Certificate) -> list[tuple[str, list[tuple[str, str, str]]]]:

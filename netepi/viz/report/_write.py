@@ -16,7 +16,7 @@ from netepi.simulation.stochastic import Ensemble
 from netepi.stability import Certificate
 from netepi.viz._layout import layout_of
 from netepi.viz._quantities import band_pairs, require_run
-from netepi.viz._wording import figure
+from netepi.viz._wording import roughly
 from netepi.viz.report import _answer, _sections
 from netepi.viz.report._columns import columns_of
 from netepi.viz.report._explorer import explorer_data
@@ -86,8 +86,8 @@ def _context(found: Findings, title: str | None) -> dict[str, Any]:
     name, patches = run.model.disease.name, counted(network.n_patches, "patch")
     return {
         **vars(found),
-        "title": title or f"{'An epidemic' if name == 'custom' else name} in {patches}",
-        "scope": f"{patches} · {figure(network.population.sum())} people · {run.days[-1]:g} days",
+        "title": title or f"{'An' if name == 'custom' else name} epidemic in {patches}",
+        "scope": f"{roughly(network.population.sum())} people over {run.days[-1]:g} days",
         "network": network,
         "cards": _answer.cards(found),
         "chance": found.ensemble and _answer.chance(found.ensemble),

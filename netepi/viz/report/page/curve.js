@@ -54,6 +54,8 @@ function drawCurve() {
     ...roundSteps(last, 6).filter((day) => day <= last).map((day) =>
       shape("text", { x: x(day), y: foot + 16, "text-anchor": "middle" }, written(day))),
     shape("text", { x: (left + right) / 2, y: foot + 32, "text-anchor": "middle" }, "Day"),
+    ...data.spans.map(([start, end]) =>
+      shape("path", { class: "span", d: `M${x(start) - 1} ${MARGIN.top}H${x(end) + 1}V${foot}H${x(start) - 1}` })),
     ...curves.map(([kind, points]) => shape("path", { class: kind, d: trace(points).join("") })),
     plot.cursor,
     plot.dot,

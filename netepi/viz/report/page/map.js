@@ -2,15 +2,16 @@
 
 const marks = [...byId("patches").children].map((node) => ({ node, patch: +node.dataset.patch }));
 
+const scaleOf = (view) => view.scale ?? view.scales[view.log ? "log" : "linear"];
+
 function fillOf(view, patch) {
   if (view.fills) return view.fills[patch];
+  const { low, high, log, shades, zero } = scaleOf(view);
   const value = view.rates(patch, state.frame);
   if (Number.isNaN(value)) return data.colours.missing;
-  if (value === 0 && view.zero) return data.colours.zero;
-  const place = view.log
-    ? Math.log(value / view.low) / Math.log(view.high / view.low)
-    : (value - view.low) / (view.high - view.low);
-  return view.shades[Math.max(0, Math.min(view.shades.length - 1, Math.floor(place * view.shades.length)))];
+  if (value === 0 && zero) return data.colours.zero;
+  const place = log ? Math.log(value / low) / Math.log(high / low) : (value - low) / (high - low);
+  return shades[Math.max(0, Math.min(shades.length - 1, Math.floor(place * shades.length)))];
 }
 
 function paintMap() {
@@ -21,8 +22,10 @@ function paintMap() {
 }
 
 function drawLegend() {
-  const { label, shades, ticks, zero, missing } = state.view;
-  byId("legend-label").textContent = label;
+  const { shades, ticks, zero, missing, log } = scaleOf(state.view);
+  byId("legend-label").textContent = state.view.label;
+  byId("log-choice").hidden = !state.view.scales;
+  byId("log").checked = log;
   byId("ramp").style.background = `linear-gradient(to right, ${shades})`;
   byId("ramp").replaceChildren(...ticks.map(([place, text]) => {
     const tick = element("span", text, place < 0.01 ? "start" : "");
@@ -53,7 +56,7 @@ function writeTip() {
   byId("tip").replaceChildren(
     element("strong", data.names[hovered]),
     element("span", value, "value"),
-    element("span", view.rates ? `${view.label}, ${today()}` : view.label),
+    element("span", view.rates ? `per 100,000, ${today()}` : view.label),
   );
 }
 
@@ -78,8 +81,8 @@ function neighbour(patch, [dx, dy]) {
   data.centres.forEach((centre, other) => {
     if (!centre || other === patch) return;
     const [x, y] = [centre[0] - x0, centre[1] - y0];
-    const [ahead, aside] = [x * dx + y * dy, Math.abs(x * dy - y * dx)];
-    const cost = from ? (ahead > 0 ? ahead + 2 * aside : Infinity) : Math.hypot(x, y);
+    const [distance, ahead] = [Math.hypot(x, y), Math.max(0, x * dx + y * dy)];
+    const cost = from ? distance ** 3 / ahead ** 2 : distance;
     if (cost < least) [best, least] = [other, cost];
   });
   return best;

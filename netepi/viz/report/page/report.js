@@ -82,6 +82,10 @@ function startControls() {
   byId("slider").addEventListener("input", ({ target }) => seek(+target.value));
   byId("play").addEventListener("click", () => (playing === null ? play() : pause()));
   byId("view").addEventListener("change", ({ target }) => showView(target.value));
+  byId("log").addEventListener("change", ({ target }) => {
+    state.view.log = target.checked;
+    showView(state.view.name);
+  });
   byId("clear").addEventListener("click", () => select(ALL));
   byId("curve").addEventListener("click", ({ clientX, currentTarget }) =>
     seek(frameAt(clientX - currentTarget.getBoundingClientRect().left)));

@@ -1,0 +1,131 @@
+"""The report's words, as written to the file."""
+
+import html
+import re
+
+import numpy as np
+import pytest
+
+import netepi as ne
+from netepi.analysis.decisions import allocate
+from netepi.simulation import ScaleTravel
+from netepi.viz.report import _findings
+from netepi.viz.report._answer import r0_text
+from tests.viz.cases import NETWORKS, outbreak, shaped, squares, states_run, table
+
+
+@pytest.fixture
+def words(tmp_path):
+    def read(run, **options):
+        ne.write_report(run, tmp_path / "report.html", **options)
+        page = (tmp_path / "report.html").read_text(encoding="utf-8")
+        body = page[page.index("<body>") : page.index("<script")]
+        return " ".join(html.unescape(re.sub("<[^>]*>", " ", body)).split())
+
+    return read
+
+
+def test_it_opens_with_the_answer(words):
+    run = outbreak(shaped(squares(4)), disease=ne.SIR(beta=0.5, gamma=0.2))
+    total, text = run["I"].sum(axis=1), words(run)
+    opening = text[: text.index("Where and when")]
+    assert "R₀ 2.50" in opening
+    assert f"double every {np.log(2) / 0.3:.3g} days" in opening
+    assert "Verdict Can invade" in opening
+    assert f"Day {total.idxmax()} {total.max():,.0f} people" in opening
+    assert "constant model" not in opening
+
+
+@pytest.mark.parametrize(
+    ("disease", "days", "expected"),
+    [
+        (ne.SIS(beta=0.5, gamma=0.2), 9, ["Verdict Endemic Proved", "Not yet"]),
+        (ne.SIR(beta=0.1, gamma=0.2), 9, ["Verdict Dies out Proved", "never exceeds its start"]),
+        (ne.SIR(beta=0.2, gamma=0.2), 9, ["Verdict Undecided", "too close to 1"]),
+        (ne.SIR(beta=0, gamma=0.2), 9, ["R0 is 0, so it has no relative change"]),
+        (ne.SIR(beta=0.5, gamma=0), 9, ["Not computed", "No verdict", "never recover or die"]),
+    ],
+)
+def test_every_outcome_has_its_words(words, disease, days, expected):
+    text = words(outbreak(shaped(squares(3)), days, disease))
+    assert [phrase for phrase in expected if phrase not in text] == []
+
+
+def test_every_hypothesis_and_limit_is_given(words):
+    run = states_run()
+    certificate, text = ne.certify(run.model), words(run)
+    for check in certificate.checks:
+        status = ("Not met", "Holds") if check.required else ("no", "yes")
+        assert f"{status[check.passed]} {check.hypothesis} {check.value}" in text
+    assert all(sentence in text for sentence in (certificate.statement, *certificate.limits))
+    assert all(note in text for note in run.network.account.notes)
+    assert f"netepi {ne.__version__}" in text
+
+
+def test_interventions_are_set_apart_from_the_proof(words):
+    text = words(outbreak(shaped(squares(3)), interventions=[ScaleTravel(0, start=5)]))
+    assert "refer to the constant model" in text
+    assert "ScaleTravel(factor=0, start=5)" in text
+
+
+def test_results_handed_over_are_not_computed_again(words, monkeypatch):
+    run = outbreak(shaped(squares(3)), disease=ne.SIS(beta=[0.3, 0.5, 0.6], gamma=0.2))
+    given = {"certificate": ne.certify(run.model), "sensitivity": ne.sensitivity(run.model)}
+    allocation = allocate(run.model)
+    monkeypatch.setattr(_findings, "_COMPUTED", dict.fromkeys(_findings._COMPUTED, pytest.fail))
+    text = words(run, **given, allocation=allocation, equilibrium=ne.NoEndemicEquilibrium("Why."))
+    assert f"{allocation.doses:,.0f} doses take R₀" in text
+    assert f"everywhere, {allocation.uniform.doses:,.0f} doses" in text
+    assert allocation.reason in text
+    assert "Endemic equilibrium Why." in text
+
+
+def test_another_model_s_results_are_refused_and_the_file_kept(tmp_path):
+    network, path = shaped(squares(3)), tmp_path / "report.html"
+    run = outbreak(network, disease=ne.SIR(beta=[0.3, 0.4, 0.5], gamma=0.2))
+    other = ne.ResidenceModel(network, ne.SIR(beta=[0.3, 0.4, 0.6], gamma=0.2))
+    path.write_text("earlier")
+    for name, result in {
+        "r0": ne.r0,
+        "certificate": ne.certify,
+        "allocation": allocate,
+        "sensitivity": ne.sensitivity,
+    }.items():
+        with pytest.raises(ne.InputError, match=f"{name} is of another model"):
+            ne.write_report(run, path, **{name: result(other)})
+    with pytest.raises(ne.InputError, match="r0 is a float"):
+        ne.write_report(run, path, r0=2.5)
+    assert path.read_text() == "earlier"
+
+
+def test_a_loaded_run_takes_the_original_s_results(words, tmp_path):
+    run = outbreak(NETWORKS["points"]())
+    ne.save_run(run, tmp_path / "run.netepi")
+    assert "R₀ 3.00" in words(ne.load_run(tmp_path / "run.netepi"), r0=ne.r0(run.model))
+
+
+def test_a_disease_of_the_user_s_own(words):
+    steps = [ne.Infection("well", "ill"), ne.Infection("well", "<silent>", 0.5)]
+    steps += [ne.Transition("ill", "done", 0.2), ne.Transition("<silent>", "done", 0.1)]
+    disease = ne.Disease(["well", "ill", "<silent>", "done"], steps, ["ill", "<silent>"], 0.3)
+    run = outbreak(shaped(squares(3)), disease=disease)
+    assert f"{(run['ill'] + run['<silent>']).sum(axis=1).max():,.0f} people" in words(run)
+
+
+def test_folders_are_kept_out(words, tmp_path):
+    (tmp_path / "flows.csv").write_text("origin,destination,count\na,b,10\nb,a,5\n")
+    network = ne.read_network(
+        tmp_path / "flows.csv", table(["a", "b"]).rename_axis("id"), kind="commuting"
+    )
+    text = words(outbreak(network))
+    assert "flows.csv" in text
+    assert tmp_path.name not in text
+
+
+def test_r0_shows_its_side_of_one():
+    assert [r0_text(x) for x in (2.5, 1.0004, 0.9996, 0.00123)] == [
+        "2.50",
+        "1.0004",
+        "0.9996",
+        "0.00123",
+    ]
