@@ -13,6 +13,7 @@ from scipy.sparse.csgraph import connected_components
 from netepi._arrays import Bools, Floats, Ints
 from netepi._errors import NetepiError, NoEndemicEquilibrium
 from netepi.analysis import endemic_state
+from netepi.linalg import closed_classes, reachable
 from netepi.models import NextGeneration, System, disease_free_state
 
 _Answer = TypeVar("_Answer")
@@ -87,6 +88,10 @@ class Facts:
         self.stages = stages_of(system)
         self._answers: dict[Callable[..., Any], Any] = {}
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        # The answers are filed under local functions, which pickle cannot store.
+        return Facts, (self.system, self.ids, self.r0)
+
     def once(self, question: Callable[["Facts"], _Answer]) -> _Answer:
         """``question(self)``, remembered."""
         if question not in self._answers:
@@ -101,7 +106,14 @@ class Facts:
     @cached_property
     def empty(self) -> Bools:
         """The patches with no residents at the disease-free state."""
-        return self.system.by_residence(self.disease_free.sum(axis=0)) == 0
+        system = self.system
+        if not (system.migration and system.all_susceptible):
+            return system.by_residence(self.disease_free.sum(axis=0)) == 0
+        # The graph tells, with no solve to fail and no count to underflow.
+        arcs = system.movement.arcs(0)
+        lasting = closed_classes(arcs, system.death[0]) >= 0
+        settled = lasting & reachable(arcs, system.population > 0)
+        return ~(settled | reachable(arcs, system.births > 0))
 
     @cached_property
     def _isolated(self) -> bool:

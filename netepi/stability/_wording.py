@@ -57,8 +57,8 @@ def statement(facts: Facts, judgement: Judgement, sides: dict[str, Verdict] | No
         return f"{opening} {claim} This follows from {theorem.source}{extended}."
     if r0.lower > 1:
         return (
-            f"{opening} But that figure rests on transmission in patches that migration empties, "
-            "so it is not proved that the infection can invade, nor that it dies out."
+            f"{opening} But that figure counts transmission in patches that migration empties, "
+            "and it is not proved that the infection can invade, nor that it dies out."
         )
     if disease_free_stable(facts, judgement.verdict) is None:
         return (

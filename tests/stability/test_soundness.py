@@ -11,7 +11,7 @@ from netepi.stability._theorems import THEOREMS
 from tests.random_models import random_model
 from tests.stability.samples import integrate, near_a_theorem
 
-SEEDS = range(120)
+SEEDS = [*range(120), 158, 197, 223, 235, 271, 298]  # The last reach rare theorems and patches.
 
 
 def spread_start(model, rng, everywhere):
@@ -35,15 +35,21 @@ def confront(model, seed):
     certificate, system = ne.certify(model), model._system
     json.dumps(certificate.to_dict(), allow_nan=False)
     rng, rows = np.random.default_rng(seed), list(system.infected)
-    verdict = certificate.verdict
+    verdict, people = certificate.verdict, ne.disease_free_equilibrium(model).table.sum(axis=1)
+    np.testing.assert_array_equal(certificate._facts.empty, people == 0)
     if certificate.lyapunov is not None:
         assert not certificate.evidence(samples=60, seed=seed).rises
     by_patch = certificate.components["verdict"].to_numpy()
-    if not set(by_patch) & {"extinction", "endemic", "persistent"}:
-        return
     # Slow approaches, near a threshold, get the time that they need.
     gap = np.abs(np.log(certificate.components["r0"] + 1e-9)).min()
     days = np.array([0.5, 1]) * 2500 / min(1, 4 * gap)
+    if verdict == "invasion":
+        start = certificate._facts.disease_free.copy()
+        start[rows] += 1e-9 * start[0]
+        infected = integrate(model, start, np.geomspace(1, days[0], 60))[:, rows].sum(axis=(1, 2))
+        assert infected.max() > 100 * start[rows].sum()
+    if not set(by_patch) & {"extinction", "endemic", "persistent"}:
+        return
     one_case = verdict in ("endemic", "persistent") and "every patch" not in certificate.starts
     ends = []
     for everywhere in (True, not one_case):

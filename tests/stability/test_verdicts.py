@@ -2,6 +2,7 @@
 
 import dataclasses
 import json
+import pickle
 
 import numpy as np
 import pytest
@@ -271,6 +272,16 @@ def test_a_solver_failure_loses_no_verdict_that_does_not_need_it(monkeypatch):
     certificate = ne.certify(migration(li_shuai()))
     assert certificate.verdict == "persistent" and certificate.margins is None
     assert "stalled" in failed(certificate)[0].value
+
+    monkeypatch.setattr(_facts, "disease_free_state", stall)
+    verdicts = [ne.certify(migration(sis(beta, death=0))).to_dict()["verdict"] for beta in (0.1, 1)]
+    assert verdicts == ["extinction", "endemic"]
+
+
+def test_a_certificate_can_be_sent_between_processes():
+    certificate = ne.certify(migration(li_shuai()))
+    copy = pickle.loads(pickle.dumps(certificate))
+    assert copy.to_dict() == certificate.to_dict() and copy.margins.equals(certificate.margins)
 
 
 def test_components_of_a_monotone_system():
