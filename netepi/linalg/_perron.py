@@ -129,7 +129,7 @@ def _by_squaring(search: _Search) -> Iterator[bool]:
 
 def _by_arnoldi(search: _Search, start: Floats | None) -> Iterator[bool]:
     # Factorisations grow costly faster than products do, so a larger matrix gets more of these.
-    restarts = 25 if search.size < 8000 else 300
+    restarts = int(np.clip(search.size // 25, 25, 300))
     found = _leading(search.apply, search.vector if start is None else start, restarts)
     if found is None:
         return
