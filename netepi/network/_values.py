@@ -17,7 +17,10 @@ PerPatch: TypeAlias = float | str | Mapping[Any, float] | pd.Series | Sequence[f
 
 def patch_positions(network: PatchNetwork, ids: Iterable[Hashable], name: str) -> Ints:
     """Where these ids stand among the patches; ``name`` is the argument that held them."""
-    wanted = pd.Index(list(ids), dtype=object, tupleize_cols=False)
+    ids = list(ids)
+    if nested := [patch for patch in ids if not pd.api.types.is_hashable(patch)]:
+        raise InputError(f"{name} holds {listed(nested)}, which is no id. Give a flat list of ids.")
+    wanted = pd.Index(ids, dtype=object, tupleize_cols=False)
     position = network.ids.get_indexer(wanted)
     if (position < 0).any():
         unknown = wanted[position < 0]

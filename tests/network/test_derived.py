@@ -153,3 +153,9 @@ def test_a_place_with_only_visitors_keeps_its_length_of_stay():
     moves = network.as_moves(population="present")
     assert moves.edges["travel"].tolist() == pytest.approx([0.05, 0.2])
     assert moves.population.tolist() == pytest.approx([800, 200])
+
+
+@pytest.mark.parametrize("ids", [[[1]], ["p0", {"p1": 1}], [["p0"], ["p1", "p2"]]])
+def test_a_subnetwork_refuses_nested_ids(ids):
+    with pytest.raises(ne.InputError, match="flat list of ids"):
+        random_network(0).subnetwork(ids)
