@@ -88,6 +88,7 @@ def margin_test(facts: Facts) -> Check:
         error = _allowance(facts)
         figures.append(("allowance", error))
         text += f", allowance for numerical error {error:.1g}"
+        text += " (estimated)" if 2 * len(values) > _MOST_DENSE else ""
     check = in_every_patch(facts, hypothesis, ~(values > error), text)
     return replace(check, figures=tuple(figures))
 
