@@ -13,6 +13,7 @@ from netepi.network._geography import directions
 from netepi.viz._projection import Shapes, enclosing_cap, is_regional, on_sphere, regional
 
 _MOST_INSETS = 6
+_SAME_PLACE = 1e-7  # In Earth radii.
 _LEAST_MAINLAND_SHARE = 0.75
 # Parts belong together unless a gap of this share of the region's typical radius parts them.
 _GAP = 0.3
@@ -34,14 +35,15 @@ def far_groups(parts: Shapes, owner: Ints) -> Ints:
     xy, part = shapely.get_coordinates(parts, return_index=True)
     points = directions(*xy.T)
     gap = _gap(points, owner[part], bool((shapely.get_dimensions(parts) == 0).all()))
-    if gap < 1e-7:
+    if gap < _SAME_PLACE:
         return together
     cluster = _clusters(points, part, gap)
     patches = np.bincount(np.unique(np.c_[cluster, owner], axis=0)[:, 0])
     main = cluster == np.argmax(patches)
     if main.all() or patches.max() < _LEAST_MAINLAND_SHARE * len(np.unique(owner)):
         return together
-    if not is_regional(mainland := points[main[part]]):
+    mainland = points[main[part]]
+    if np.ptp(mainland, axis=0).max() < _SAME_PLACE or not is_regional(mainland):
         return together
     outer = ~main[part]
     group = together.copy()
@@ -122,12 +124,12 @@ def _scale(extent: Floats, room: Floats) -> float:
 
 def _highest_free(frames: Floats, mainland: Shapes, bottom: float, margin: float) -> float:
     """How high a row of frames can stand, up to the mainland's foot, without touching it."""
-    tree = shapely.STRtree(mainland)
-    while tree.query(
-        shapely.box(*(frames + np.array([0, bottom, 0, bottom])).T), "dwithin", 1.5 * margin
-    ).size:
-        bottom -= margin
-    return bottom
+    tree, clear = shapely.STRtree(mainland), bottom - frames[:, 3].max(initial=0) - 1.5 * margin
+    for base in np.linspace(bottom, clear, 16):
+        boxes = shapely.box(*(frames + np.array([0, base, 0, base])).T)
+        if not tree.query(boxes, "dwithin", 1.5 * margin).size:
+            break
+    return float(base)
 
 
 def _extent(shapes: Shapes) -> Floats:

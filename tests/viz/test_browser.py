@@ -186,6 +186,28 @@ def test_shuffled_and_merged_shapes_keep_their_values(report):
         assert agrees(page.locator("#tip .value").inner_text(), rates(run, run["I"]).loc[20, patch])
 
 
+def test_the_canvas_of_a_large_map_lines_up_with_its_shapes(report):
+    corners = [(k % 26 / 10, k // 26 / 10) for k in range(650)]
+    run = outbreak(shaped([shapely.box(x, y, x + 0.1, y + 0.1) for x, y in corners]), 5)
+    page = report(run)
+    page.locator("#slider").fill("0")
+    pixel = """(shape) => {
+        const canvas = document.getElementById("fills");
+        const [box, frame] = [shape, canvas].map((node) => node.getBoundingClientRect());
+        const [x, y] = [box.x + box.width / 2 - frame.x, box.y + box.height / 2 - frame.y];
+        const copy = new OffscreenCanvas(canvas.width, canvas.height).getContext("2d");
+        copy.drawImage(canvas, 0, 0);
+        return [...copy.getImageData(x, y, 1, 1).data];
+    }"""
+    for width in (1200, 400):
+        page.set_viewport_size({"width": width, "height": 900})
+        fitted = page.locator("#map").bounding_box()["width"]
+        expect(page.locator("#fills")).to_have_attribute("width", str(round(fitted)))
+        seeded = mark(page, run, "p0").evaluate(pixel)
+        assert seeded[1] < 60 and seeded[3] == 255
+        assert mark(page, run, "p1").evaluate(pixel) == [255] * 4
+
+
 def test_a_long_run_keeps_its_peak_on_the_slider(report):
     run = outbreak(NETWORKS["points"](), 60, every=0.01)
     page = report(run)

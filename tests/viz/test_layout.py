@@ -115,6 +115,7 @@ places = st.tuples(st.integers(-180, 180), st.integers(-90, 90))
 @example([(180, 0), (-180, 0)], 1)
 @example([(0, 80), (90, 80), (180, 80), (-90, 80)], 1)
 @example([(5, 5)] * 4 + [(100, 0)], 1)
+@example([(0, 0)] * 3 + [(0, 1)], 1)
 def test_any_points_lie_within_the_map(spots, shrink):
     lon, lat = shrink * np.transpose(spots)
     layout = layout_of(ring(table(list(range(len(spots))), lon=lon, lat=lat)))

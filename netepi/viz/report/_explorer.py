@@ -12,6 +12,7 @@ from netepi.viz._quantities import (
     Layer,
     People,
     band_pairs,
+    interval,
     peak_row,
     people_of,
     run_layer,
@@ -30,19 +31,19 @@ _LEAST_FRAMES, _MOST_FRAMES = 40, 2000
 _SHADES = 64
 _BY_DAY = {
     "prevalence": "Infectious",
-    "incidence": "New infections",
+    "incidence": "New infections in {}",
     "attack_rate": "Infections so far",
 }
 
 
-def frame_rows(run: Run) -> Ints:
+def _frame_rows(run: Run) -> Ints:
     """The output times on the slider. The peak is always one."""
     return np.union1d(_within(run, _MOST_VALUES), [peak_row(run)])
 
 
 def explorer_data(found: Findings, columns: list[Column]) -> dict[str, Any]:
     """What ``report.js`` reads. A packed table has a last column for the whole network."""
-    run, rows = found.run, frame_rows(found.run)
+    run, runs, rows = found.run, found.ensemble, _frame_rows(found.run)
     views = [_daily_view(run, quantity, rows) for quantity in _BY_DAY]
     views += [_fixed_view(run, column) for column in columns if column.legend]
     return {
@@ -54,13 +55,13 @@ def explorer_data(found: Findings, columns: list[Column]) -> dict[str, Any]:
         "views": views,
         "infectious": packed(_with_total(people_of(run, "prevalence", rows, "residence").counts)),
         "columns": {column.name: column.texts for column in columns},
-        "bands": None if found.ensemble is None else _bands(found.ensemble),
+        "bands": _bands(runs) if runs and len(runs.quantiles) > 1 else None,
         "spans": intervention_spans(run.interventions, float(run.days[-1])),
         "colours": {"zero": ZERO, "missing": MISSING},
     }
 
 
-def hex_colours(colours: Floats) -> list[str]:
+def _hex_colours(colours: Floats) -> list[str]:
     """RGBA rows as CSS colours."""
     return [f"#{row.tobytes().hex()}" for row in np.round(255 * colours[:, :3]).astype(np.uint8)]
 
@@ -83,7 +84,7 @@ def _daily_view(run: Run, quantity: str, rows: Ints) -> dict[str, Any]:
     scales = {kind: _legend(layer, scale_for(layer, kind)) for kind in ("linear", "log")}
     return {
         "name": quantity,
-        "heading": _BY_DAY[quantity],
+        "heading": _BY_DAY[quantity].format(interval(np.diff(run.days))),
         "label": layer.label,
         "rates": packed(rates),
         "scales": scales,
@@ -94,7 +95,7 @@ def _daily_view(run: Run, quantity: str, rows: Ints) -> dict[str, Any]:
 def _fixed_view(run: Run, column: Column) -> dict[str, Any]:
     layer = Layer(run.network, column.values[None], [], column.legend, column.kind, column.missing)
     scale = scale_for(layer)
-    fills = hex_colours(scale.colours(column.values))
+    fills = _hex_colours(scale.colours(column.values))
     words = {"name": column.name, "heading": column.heading, "label": layer.label}
     return {**words, "fills": fills, "scale": _legend(layer, scale)}
 
@@ -108,7 +109,7 @@ def _legend(layer: Layer, scale: Scale) -> dict[str, Any]:
         "low": scale.norm.vmin,
         "high": scale.norm.vmax,
         "log": scale.logarithmic,
-        "shades": hex_colours(scale.cmap((np.arange(_SHADES) + 0.5) / _SHADES)),
+        "shades": _hex_colours(scale.cmap((np.arange(_SHADES) + 0.5) / _SHADES)),
         "ticks": list(zip(places.tolist(), texts, strict=True)),
         "zero": bool(scale.is_zero(layer.values).any()),
         "missing": layer.missing if np.isnan(layer.values).any() else None,

@@ -14,10 +14,35 @@ function fillOf(view, patch) {
   return shades[Math.max(0, Math.min(shades.length - 1, Math.floor(place * shades.length)))];
 }
 
+// Many shapes are filled on a canvas, under an SVG that then never changes: that is much faster.
+const MOST_FILLED_IN_SVG = 600;
+const pen = byId("fills").getContext("2d");
+if (marks.length > MOST_FILLED_IN_SVG) {
+  byId("stage").className = "layered";
+  for (const mark of marks) {
+    if (mark.node.hasAttribute("d")) mark.path = new Path2D(mark.node.getAttribute("d"));
+  }
+}
+
+/** Match the canvas to the SVG, pixel for pixel. */
+function fitCanvas() {
+  const { left, top, width, height } = byId("map").getBoundingClientRect();
+  const [{ a, e, f }, ratio] = [byId("map").getScreenCTM(), devicePixelRatio];
+  Object.assign(pen.canvas, { width: Math.round(width * ratio), height: Math.round(height * ratio) });
+  pen.setTransform(a * ratio, 0, 0, a * ratio, (e - left) * ratio, (f - top) * ratio);
+}
+
 function paintMap() {
+  const { width, height } = byId("map").viewBox.baseVal;
+  pen.clearRect(0, 0, width, height);
   for (const mark of marks) {
     const fill = fillOf(state.view, mark.patch);
-    if (fill !== mark.fill) mark.node.setAttribute("fill", (mark.fill = fill));
+    if (mark.path) {
+      pen.fillStyle = fill;
+      pen.fill(mark.path, "evenodd");
+    } else if (fill !== mark.fill) {
+      mark.node.setAttribute("fill", (mark.fill = fill));
+    }
   }
 }
 

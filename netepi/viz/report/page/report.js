@@ -97,12 +97,17 @@ function startControls() {
     byId("explorer").scrollIntoView();
     byId("map").focus({ preventScroll: true });
   });
-  new ResizeObserver(() => select(state.selected)).observe(byId("curve"));
+  const resized = new ResizeObserver(() => {
+    fitCanvas();
+    showView(state.view.name);
+  });
+  for (const id of ["map", "curve"]) resized.observe(byId(id));
 }
 
 startTable();
 if (globalThis.DecompressionStream) {
   await unpackAll();
+  fitCanvas();
   showView(state.view.name);
   startMap();
   startControls();
