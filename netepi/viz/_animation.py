@@ -55,7 +55,12 @@ def animate(
 
     Examples
     --------
-    >>> animate(run, "spread.gif", days=range(0, 121, 2))  # doctest: +SKIP
+    >>> import netepi as ne
+    >>> from tempfile import TemporaryDirectory
+    >>> model = ne.MixingModel(ne.datasets.us_air_travel(), ne.SIR(beta=0.5, gamma=0.2))
+    >>> run = ne.simulate(model, days=60, infected={"NY": 10})
+    >>> with TemporaryDirectory() as folder:
+    ...     ne.animate(run, f"{folder}/spread.gif", days=[40, 50, 60])
     """
     require_run(run)
     if Path(path).suffix.lower() != ".gif":

@@ -60,7 +60,12 @@ def write_report(
 
     Examples
     --------
-    >>> write_report(run, "report.html", allocation=allocate(run.model))  # doctest: +SKIP
+    >>> import netepi as ne
+    >>> from tempfile import TemporaryDirectory
+    >>> model = ne.MixingModel(ne.datasets.us_air_travel(), ne.SIR(beta=0.5, gamma=0.2))
+    >>> run = ne.simulate(model, days=60, infected={"NY": 10})
+    >>> with TemporaryDirectory() as folder:
+    ...     ne.write_report(run, f"{folder}/report.html", allocation=ne.allocate(model))
     """
     require_run(run)
     if Path(path).suffix.lower() not in (".html", ".htm"):
