@@ -67,7 +67,7 @@ class EdgeFactors:
                 row_key = row_key * network.n_patches + ends[name]
                 edge_key = edge_key * network.n_patches + end
         if len(ends) == 2:
-            edge_positions(network, *ends.values(), "The mobility table")
+            edge_positions(network, ends["origin"], ends["destination"], "The mobility table")
         self.days, row_day = np.unique(table["day"].to_numpy(), return_inverse=True)
         """The days on which some factor changes."""
         # Sorted by edges and then by day, an edge's latest factor is found by one search.

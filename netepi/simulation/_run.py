@@ -15,6 +15,7 @@ from netepi._errors import InputError, require_choice, require_number
 from netepi.models import Model
 from netepi.network import PatchNetwork
 from netepi.simulation._interventions import Intervention
+from netepi.simulation._timeline import Timeline
 
 if TYPE_CHECKING:
     import geopandas
@@ -48,8 +49,22 @@ class Run(Printable):
     _start: Floats | None = field(default=None, kw_only=True)
 
     def __post_init__(self) -> None:
-        for array in (self.days, self._residents, self._present, self._incidence):
+        for array in (self.days, self._residents, self._incidence):
             frozen(array)
+        if self._present is None:
+            object.__delattr__(self, "_present")
+        else:
+            frozen(self._present)
+
+    if not TYPE_CHECKING:
+
+        def __getattr__(self, name: str) -> Floats:
+            """Presence that was given as None is worked out from the residents on first use."""
+            if name != "_present":
+                raise AttributeError(f"{type(self).__name__!r} object has no attribute {name!r}")
+            timeline = Timeline(self.model, float(self.days[-1]), self.interventions)
+            object.__setattr__(self, name, frozen(timeline.present(self.days, self._residents)))
+            return self._present
 
     @property
     def network(self) -> PatchNetwork:

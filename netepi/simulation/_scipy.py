@@ -27,7 +27,8 @@ class SciPyIntegrator:
         from scipy.integrate import DOP853
 
         self._system = system = period.system
-        self._counted = np.zeros(system.n_patches)
+        self._dense: Any = None
+        self._counted: Floats = np.zeros(system.n_patches)
         self.day = period.start
         scale = state[list(system.infected)].sum() or state.sum() or 1.0
         start = np.append(state, self._counted)

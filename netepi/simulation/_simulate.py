@@ -106,7 +106,7 @@ def simulate(
         times,
         integrator.work() | {"tolerance": float(tolerance)},
         _residents=output.residents,
-        _present=output.present,
+        _present=output.present if system.shape[1] > system.n_patches else None,  # type: ignore[arg-type]
         _incidence=output.incidence,
         interventions=changes,
         _start=frozen(people),
@@ -129,7 +129,8 @@ def replay(run: Run, days: Floats | None = None) -> Iterator[Snapshot]:
     state = starting_state(run.model, people)
     method: Method = "scipy" if run.settings.get("method") == "scipy" else "auto"
     tolerance = run.settings.get("tolerance", _TOLERANCE)
-    with closing(_integrator(timeline, method, tolerance, None, None)) as integrator:
+    compiled = run.settings.get("compiled")
+    with closing(_integrator(timeline, method, tolerance, compiled, None)) as integrator:
         for period, rows in _march(timeline, integrator, state, times):
             for day in times[rows].tolist():
                 now = integrator.state(day) if period.start < period.end else state
@@ -185,4 +186,4 @@ def _integrator(
         raise InputError(f"threads is {show(threads)}; give a whole number of at least 1.")
     if method == "scipy":
         return SciPyIntegrator(timeline, tolerance)
-    return Stepper(timeline, method, tolerance, compiled, threads)
+    return Stepper(timeline, method, float(tolerance), compiled, threads)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -14,7 +14,7 @@ from netepi.models import Model, system_of
 from netepi.network import PerPatch, per_patch
 from netepi.simulation._interventions import Importation, Intervention
 
-Initial = pd.DataFrame | Mapping[str, PerPatch]
+Initial: TypeAlias = pd.DataFrame | Mapping[str, PerPatch]
 
 _MOST_OUTPUT_TIMES = 10_000_000
 

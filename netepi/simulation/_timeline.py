@@ -72,12 +72,17 @@ class Timeline:
         return bool(self._seasons)
 
     @property
+    def constant(self) -> bool:
+        """Whether nothing changes after day 0."""
+        return not self._seasons and all(day == 0 or day >= self.days for day in self._changes)
+
+    @property
     def shortest_season(self) -> float:
         """The shortest period of the seasonal forcing, in days."""
         return min((period for _, _, period in self._seasons), default=np.inf)
 
     def season(self, day: float | Floats) -> Floats:
-        """The seasonal factor on transmission by patch (the last axis); no period's system has it."""
+        """The factor on transmission by patch (the last axis), which no period's system holds."""
         factor = np.ones((*np.shape(day), self._network.n_patches))
         for amplitude, peak_day, period in self._seasons:
             factor *= 1 + amplitude * np.cos(2 * np.pi / period * np.subtract.outer(day, peak_day))
@@ -96,6 +101,19 @@ class Timeline:
         for start, end in zip(starts, [*starts[1:], self.days], strict=True):
             events = tuple(event for event in self._events if event.day == start)
             yield Period(start, end, self._system(start), events)
+
+    def present(self, times: Floats, residents: Floats) -> Floats:
+        """The people present, from those by compartment, time and home, if there are no trips."""
+        if self._base.migration:
+            return residents
+        present = np.empty(residents.shape)
+        for start, end, system, _ in self.periods():
+            rows = slice(
+                times.searchsorted(start), times.searchsorted(end) if end > start else None
+            )
+            for c, people in enumerate(residents[:, rows] if times[rows].size else ()):
+                present[c, rows] = system.contact.present(people)
+        return present
 
     def apply(self, event: Event, state: Floats) -> None:
         """Change a state of real-valued people by an event, in place."""

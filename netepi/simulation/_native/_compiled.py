@@ -19,7 +19,7 @@ from netepi.simulation._native._stages import Stages
 from netepi.simulation._output import Output
 from netepi.simulation._timeline import Timeline
 
-_compiled: dict[tuple[Callable[..., Any], int], Callable[..., Any]] = {}
+_compiled: dict[tuple[Callable[..., Any], int], Any] = {}
 
 
 class CompiledStages(Stages):
@@ -30,11 +30,17 @@ class CompiledStages(Stages):
         self._equations, self._crew = Equations.of(rates), crew
         self._scratch = Scratch.empty(self._equations, work)
         self._shares = len(self._scratch.by_share)
+        self._checked: dict[Callable[..., Any], Any] = {}
         self.force = self._scratch.force
 
     def begin(self, state: Floats) -> None:
         self.work.vectors[0] = state.T
         self.advance(CLASSIC, 0.0)
+        system, people = self.system, state.sum(axis=0)
+        if state.shape[1] == system.n_patches and not system.migration and system.equal_deaths:
+            balanced = np.allclose(system.births, system.death[0] * people, rtol=1e-13, atol=0)
+            crowd = system.contact.presence @ people if balanced else np.zeros(0)
+            self._scratch = self._scratch._replace(crowd=crowd)
 
     def attempt(self, method: Tableau, step: Attempt) -> float:
         equations, scratch = self._equations, self._scratch
@@ -84,18 +90,21 @@ class CompiledStages(Stages):
             self.force[:] = self.timeline.force(self.system, day, state)
 
     def _solve_migration(self, tau: float, row: int) -> None:
-        work, weights = self.work, self._equations.infectiousness
-        values, totals = work.vectors[row], work.totals[row]
+        values = self.work.vectors[row]
         self.implicit.solve(tau, values)
-        totals[: work.places] = totals[work.places : work.cases] = values.ravel()
-        if len(weights) > 1:
-            totals[work.met : work.met + len(values)] = np.einsum("hc,hc->h", weights, values)
+        self.work.totals[row, : self.work.places] = values.ravel()
 
     def _kernel(self, function: Callable[..., Any], arguments: tuple[Any, ...]) -> Any:
+        if function in self._checked:
+            return self._checked[function]
         key = function, len(self._equations.width)
         if key not in _compiled:
-            _compiled[key] = compile_kernel(function, arguments)
-        return _compiled[key]
+            kernel: Any = compile_kernel(function, arguments)
+            _compiled[key] = kernel, kernel.get_overload(kernel.signatures[0])
+        # Checking the types of so many arrays takes longer than a small model's step, so only
+        # a period's first call does.
+        kernel, self._checked[function] = _compiled[key]
+        return kernel
 
     def _call(self, function: Callable[..., Any], *arguments: Any) -> Any:
         return self._kernel(function, arguments)(*arguments)

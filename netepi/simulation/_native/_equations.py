@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from netepi._arrays import Floats, Ints
-from netepi.models import MediaEffect, Moves, System
+from netepi.models import MediaEffect, Moves
 from netepi.simulation._native._implicit import Blocks
 from netepi.simulation._native._layout import TILE, Work, aligned_zeros, padded, weighs_homes
 from netepi.simulation._native._rates import Rates
@@ -15,6 +15,7 @@ from netepi.simulation._native._rates import Rates
 # Homes are split by the model's size alone, so results do not depend on the number of threads.
 _LEAST_SHARE = 30_000
 _MOST_SHARES = 16
+_VISITS_A_TRIP = 8
 
 
 class Trips(NamedTuple):
@@ -29,10 +30,10 @@ class Trips(NamedTuple):
 
 
 class Visits(NamedTuple):
-    """The shares of their time that those on each home site spend in places."""
+    """Sparse rows of the shares of their time that those on a home site spend in a place."""
 
     start: Ints
-    place: Ints
+    column: Ints
     share: Floats
 
 
@@ -72,6 +73,9 @@ class Equations(NamedTuple):
     births: Floats
     trips: Trips
     visits: Visits
+    """By home."""
+    visitors: Visits
+    """By place, if there are no trips."""
     arrivals: Arrivals
     beta: Floats
     weight: Floats
@@ -88,11 +92,12 @@ class Equations(NamedTuple):
         exposed = np.zeros((len(rates.infection), width))
         for step in system.new_infections:
             exposed[:, step.source] += step.rate[: len(exposed)]
-        trips, visits, arrivals = _trips(rates), _visits(system), _arrivals(rates)
-        media = contact.media or MediaEffect(*np.zeros((3, 0)), False, False)
+        trips, arrivals = _trips(rates), _arrivals(rates)
+        visits = _rows(contact.presence.tocsc(), n)
+        visitors = _rows(contact.presence, 0 if len(trips.place) else len(contact.weight))
         return cls(
             (0,) * width,
-            _shares(trips.start + visits.start + arrivals.start),
+            _split(trips.start + (visits.start + arrivals.start) // _VISITS_A_TRIP, n),
             rates.linear,
             rates.infection,
             exposed,
@@ -102,14 +107,11 @@ class Equations(NamedTuple):
             _floats(system.births),
             trips,
             visits,
+            visitors,
             arrivals,
             _floats(contact.beta),
             _floats(contact.weight),
-            Media(
-                *(_floats(values) for values in (media.reduction, media.k, media.n)),
-                bool(media.hill),
-                bool(media.per_capita),
-            ),
+            _media(contact.media),
             bool(contact.standard),
             contact.pairs is not None,
         )
@@ -129,6 +131,10 @@ class Scratch(NamedTuple):
     tiles: Floats
     """With ``homes``, each share's buffers for sums of stages."""
     totals: Floats
+    by_home: Floats
+    """With no trips: the infectiousness, the infectious and the people of each home."""
+    crowd: Floats
+    """The people in each place if they never change, and otherwise empty."""
     counted: Floats
     weights: Floats
 
@@ -147,6 +153,8 @@ class Scratch(NamedTuple):
                 shares, 2, padded(width * max(TILE, np.diff(equations.trips.start).max()))
             ),
             aligned_zeros(length),
+            np.zeros((3, n)),
+            np.zeros(0),
             np.zeros(n),
             np.zeros(len(work.totals)),
         )
@@ -154,6 +162,13 @@ class Scratch(NamedTuple):
 
 def _floats(values: Floats) -> Floats:
     return np.array(values, dtype=float, order="C")
+
+
+def _media(media: MediaEffect | None) -> Media:
+    if media is None:
+        return Media(np.zeros(0), np.zeros(0), np.zeros(0), False, False)
+    reduction, k, n = map(_floats, (media.reduction, media.k, media.n))
+    return Media(reduction, k, n, bool(media.hill), bool(media.per_capita))
 
 
 def _starts(owner: Ints, n: int) -> Ints:
@@ -170,11 +185,10 @@ def _trips(rates: Rates) -> Trips:
     )
 
 
-def _visits(system: System) -> Visits:
-    by_site = system.contact.presence.tocsc()
-    start = by_site.indptr[: system.n_patches + 1].astype(np.int64)
-    count = start[-1]
-    return Visits(start, by_site.indices[:count].astype(np.uint32), _floats(by_site.data[:count]))
+def _rows(matrix: Any, count: int) -> Visits:
+    start = matrix.indptr[: count + 1].astype(np.int64)
+    kept = slice(start[-1])
+    return Visits(start, matrix.indices[kept].astype(np.uint32), _floats(matrix.data[kept]))
 
 
 def _arrivals(rates: Rates) -> Arrivals:
@@ -188,8 +202,9 @@ def _arrivals(rates: Rates) -> Arrivals:
     return Arrivals(_starts(moves.destination, n), origin, by_edge, leaving)
 
 
-def _shares(work_before: Ints) -> Ints:
-    """Split the homes into a power of 2 of shares with equal work."""
-    count = min(2 ** int(np.log2(max(work_before[-1] / _LEAST_SHARE, 1))), _MOST_SHARES)
+def _split(work_before: Ints, n_places: int) -> Ints:
+    """Split the homes into a power of 2 of equal shares; each also pays for a row of places."""
+    least = max(_LEAST_SHARE, 5 * n_places)
+    count = min(2 ** int(np.log2(max(work_before[-1] / least, 1))), _MOST_SHARES)
     inner = np.searchsorted(work_before, work_before[-1] * np.arange(1, count) / count)
     return np.array([0, *inner, len(work_before) - 1], dtype=np.int64)

@@ -86,6 +86,8 @@ class Implicit:
 
     def _arrowheads(self, tau: float, local: Floats, by_site: bool) -> Blocks:
         trips, n, width = self._trips, self._system.n_patches, local.shape[1]
+        kinds: Ints
+        example: Ints
         if by_site:
             kinds = example = np.arange(len(trips.home), dtype=np.uint32)
             leaving, away = self._leaving(kinds, len(kinds)), local[n:]

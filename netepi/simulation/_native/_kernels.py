@@ -13,7 +13,7 @@ import numpy as np
 from netepi._arrays import Floats
 from netepi.simulation._native._lanes import combine, inlined, load, part, total, zeros
 from netepi.simulation._native._layout import SMALLEST, Attempt, Work
-from netepi.simulation._native._sites import move_on, sweep
+from netepi.simulation._native._sites import move_on, position, sweep, visited
 
 if TYPE_CHECKING:
     from netepi.simulation._native._equations import Equations, Scratch
@@ -38,26 +38,54 @@ def whole_step(
 def meet(
     eq: Equations, scratch: Scratch, work: Work, method: Tableau, step: Attempt, stage: int
 ) -> None:
-    """A stage's force of infection in each place, and its people by home if they migrate."""
+    """A stage's force of infection in each place, from the totals at that stage."""
     zero, width, n = zeros(eq.width), len(eq.width), len(eq.births)
-    totals, weights = scratch.totals, method.ahead[stage]
-    start = 0 if len(eq.arrivals.site) else work.places
-    combine(totals[start:], work.totals, start, len(totals) - start, 1.0, step.size, weights, stage)
-    season = scratch.season[stage % len(scratch.season)]
-    for first in range(0, len(eq.weight), n):
-        for patch in range(n):
-            place = first + patch
-            people = load(totals, work.places + place * width, zero)
-            crowd, beta = total(people), eq.beta[patch]
-            if len(eq.media.k):
-                beta -= _fall(eq.media, patch, total(load(eq.infectious, 0, zero) * people), crowd)
-            if len(eq.infectiousness) > 1:
-                met = totals[work.met + place]
-            else:
-                met = total(load(eq.infectiousness, 0, zero) * people)
-            if eq.standard:
-                met = met / crowd if crowd != 0 else 0.0
-            scratch.force[place] = beta * season[patch] * eq.weight[place] * met
+    totals, season = scratch.totals, scratch.season[stage % len(scratch.season)]
+    if not len(eq.trips.place):
+        combine(totals, work.totals, 0, work.places, 1.0, step.size, method.ahead[stage], stage)
+        _meet_visitors(eq, scratch, season)
+        return
+    rest = totals[work.places :]
+    combine(rest, work.totals, work.places, len(rest), 1.0, step.size, method.ahead[stage], stage)
+    for place in range(n):
+        people = load(rest, place * width, zero)
+        met = total(load(eq.infectiousness, 0, zero) * people)
+        if len(eq.infectiousness) > 1:
+            met = totals[work.met + place]
+        cases = total(load(eq.infectious, 0, zero) * people)
+        scratch.force[place] = season[place] * _force(eq, place, met, cases, total(people))
+
+
+@inlined
+def _meet_visitors(eq: Equations, scratch: Scratch, season: Floats) -> None:
+    """With no trips, the people in each place are summed from those of the homes."""
+    zero, n, steady = zeros(eq.width), len(eq.births), len(scratch.crowd) > 0
+    transmitting, infectious, everyone = scratch.by_home[0], scratch.by_home[1], scratch.by_home[2]
+    for home in range(n):
+        people = load(scratch.totals, home * len(eq.width), zero)
+        weights = load(eq.infectiousness, position(eq.infectiousness, home), zero)
+        transmitting[home] = total(weights * people)
+        if len(eq.media.k):
+            infectious[home] = total(load(eq.infectious, 0, zero) * people)
+        if not steady:
+            everyone[home] = total(people)
+    for place in range(len(eq.weight)):
+        patch, met = place - n if place >= n else place, visited(eq.visitors, transmitting, place)
+        cases = visited(eq.visitors, infectious, place) if len(eq.media.k) else 0.0
+        crowd = scratch.crowd[place] if steady else visited(eq.visitors, everyone, place)
+        scratch.force[place] = (
+            season[patch] * eq.weight[place] * _force(eq, patch, met, cases, crowd)
+        )
+
+
+@inlined
+def _force(eq: Equations, patch: int, met: float, cases: float, crowd: float) -> float:
+    beta = eq.beta[patch]
+    if len(eq.media.k):
+        beta -= _fall(eq.media, patch, cases, crowd)
+    if eq.standard:
+        return beta * met / crowd if crowd != 0 else 0.0
+    return beta * met
 
 
 @inlined
@@ -86,10 +114,11 @@ def gather(scratch: Scratch, work: Work, row: int) -> None:
 @part
 def settle(scratch: Scratch, work: Work, method: Tableau, size: float) -> None:
     """Finish `move_on`: the totals by place, and what the next step inherits."""
-    gather(scratch, work, np.intp(0))
+    gather(scratch, work, 0)
     if size:
-        for home in range(len(work.fastest)):
-            work.fastest[home] = max(work.fastest[home], work.ahead[work.cases + home] / size)
+        peaks, ahead = work.peaks, work.ahead
+        for at in range(len(peaks)):
+            peaks[at] = max(peaks[at], ahead[at] * (1.0 if at < work.cases else 1 / size))
         first, last = work.totals[1], work.totals[len(method.nodes)]
         for at in range(0 if method.gamma else len(first)):
             first[at] = last[at]
@@ -109,14 +138,16 @@ def error(scratch: Scratch, work: Work, method: Tableau, step: Attempt) -> float
     errors, stages = scratch.totals, len(method.nodes)
     combine(work.ahead, work.totals, 0, len(errors), 1.0, step.size, method.weights, stages)
     combine(errors, work.totals, 0, work.cases, 0.0, step.size, method.error, stages)
-    cases, n = errors[work.cases :], len(work.fastest)
-    combine(cases, work.totals, work.cases, n, 0.0, step.size, method.case_error, stages)
+    cases, n, weight = errors[work.cases :], work.met - work.cases, step.size * step.case_weight
+    combine(cases, work.totals, work.cases, n, 0.0, weight, method.case_error, stages)
     worst, state = 0.0, work.totals[0]
     for at in range(work.met):
         old, new = abs(state[at]), abs(work.ahead[at])
         wrong = abs(errors[at])
         if at >= work.cases:
-            old = work.fastest[at - work.cases] * step.size
+            old = work.peaks[at] * step.size
+        else:
+            old = max(old, min(work.peaks[at], step.leeway * old))
         scale = max(old, new) + SMALLEST
         if not wrong <= worst * scale:
             if not np.isfinite(new + wrong):
@@ -139,7 +170,7 @@ def record(
     last: int,
 ) -> None:
     """Interpolate the totals for some rows of the output, and add the step's incidence."""
-    width, n, stages = len(eq.width), len(eq.births), len(method.nodes)
+    width, stages = len(eq.width), len(method.nodes)
     totals, counted, state = scratch.totals, scratch.counted, work.totals[0]
     counted[:] = 0.0
     for row in range(first, last):
@@ -154,15 +185,17 @@ def record(
             if totals[at] < 0 and state[at] >= 0 and work.ahead[at] >= 0:
                 totals[at] = state[at] ** (1 - share) * work.ahead[at] ** share
         for c in range(width):
-            residents, present = output.residents[c, row], output.present[c, row]
-            by_home, by_place = totals[c:], totals[work.places + c :]
-            for patch in range(n):
-                residents[patch] = by_home[patch * width]
-                present[patch] = eq.weight[patch] * by_place[patch * width]
-            for place in range(n, len(eq.weight)):
-                present[place - n] += eq.weight[place] * by_place[place * width]
+            _copy_column(output.residents[c, row], totals[c:], width)
+            if work.cases > work.places:
+                _copy_column(output.present[c, row], totals[work.places + c :], width)
         _add_cases(output.incidence[row], totals[work.cases :], counted)
     _add_cases(output.incidence[last], work.ahead[work.cases :], counted)
+
+
+@inlined
+def _copy_column(into: Floats, values: Floats, width: int) -> None:
+    for patch in range(len(into)):
+        into[patch] = values[np.uintp(patch * width)]
 
 
 @inlined

@@ -10,12 +10,13 @@ from collections.abc import Callable
 from typing import Any
 
 from llvmlite import ir
-from numba import types
-from numba.extending import intrinsic, models, overload, register_jitable, register_model
+from numba import extending, types
+from numba.extending import models, overload, register_jitable, register_model
 
 from netepi._arrays import Floats
 from netepi.simulation._jit import OPTIONS
 
+intrinsic: Any = extending.intrinsic
 part = register_jitable(no_cfunc_wrapper=True, **OPTIONS)
 inlined = register_jitable(forceinline=True, no_cfunc_wrapper=True, **OPTIONS)
 
@@ -61,7 +62,9 @@ def load(_: Any, array: Any, at: Any, like: Any) -> Any:
     """The numbers from a position on, as many as ``like`` holds."""
 
     def build(context: Any, builder: Any, _: Any, values: Any) -> Any:
-        return builder.load(_pointer(context, builder, array, *values[:2], like.vector), align=8)
+        return builder.load(
+            _pointer(context, builder, array, values[0], values[1], like.vector), align=8
+        )
 
     return like(array, types.intp, like), build
 
@@ -71,7 +74,7 @@ def store(_: Any, array: Any, at: Any, lanes: Any) -> Any:
     """Write numbers from a position on."""
 
     def build(context: Any, builder: Any, _: Any, values: Any) -> None:
-        where = _pointer(context, builder, array, *values[:2], lanes.vector)
+        where = _pointer(context, builder, array, values[0], values[1], lanes.vector)
         builder.store(values[2], where, align=8)
 
     return types.void(array, types.intp, lanes), build
@@ -83,7 +86,7 @@ def matrix(_: Any, array: Any, at: Any, like: Any) -> Any:
     columns = types.UniTuple(like, like.count)
 
     def build(context: Any, builder: Any, _: Any, values: Any) -> Any:
-        first = _pointer(context, builder, array, *values[:2], ir.DoubleType())
+        first = _pointer(context, builder, array, values[0], values[1], ir.DoubleType())
         starts = (builder.gep(first, [_INDEX(c * like.count)]) for c in range(like.count))
         loaded = [
             builder.load(builder.bitcast(s, like.vector.as_pointer()), align=8) for s in starts

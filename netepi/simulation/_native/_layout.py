@@ -2,7 +2,8 @@
 
 Error control and output need only *totals*: people by home and by place. These are linear in the
 state, so each stage keeps its own, and the totals anywhere in a step are a sum of those rows. The
-sites themselves are then visited once a stage.
+sites themselves are then visited once a stage. Where the only sites are the homes, the totals by
+place follow from those by home, and are left out.
 """
 
 from __future__ import annotations
@@ -39,14 +40,14 @@ class Work(NamedTuple):
     """The infectious by place, weighted, if their infectiousness differs between homes."""
     ahead: Floats
     """The totals at the end of the step."""
-    fastest: Floats
-    """The most new infections a day that each home has had in any step."""
+    peaks: Floats
+    """The largest of each total at the end of any step; for the cases, of their daily rate."""
 
     @classmethod
     def empty(cls, system: System, rows: int) -> Work:
         """Room for the steps of a system. Rows that are never written take no memory."""
         (width, sites), n = system.shape, system.n_patches
-        n_places = system.contact.presence.shape[0]
+        n_places = n if sites > n else 0
         cases = (n + n_places) * width
         length = padded(cases + n + n_places * weighs_homes(system))
         return cls(
@@ -56,7 +57,7 @@ class Work(NamedTuple):
             cases,
             cases + n,
             aligned_zeros(length),
-            np.zeros(n),
+            np.zeros(cases + n),
         )
 
 
@@ -70,6 +71,10 @@ class Attempt(NamedTuple):
     discount: float
     """A total that grows by the factor ``g`` may err ``(g / free_growth) ** discount`` more."""
     free_growth: float
+    leeway: float
+    """A total that is below its peak may err as much more, up to this factor."""
+    case_weight: float
+    """Takes back the margin for errors that add up, which those of incidence do not."""
 
 
 def weighs_homes(system: System) -> bool:

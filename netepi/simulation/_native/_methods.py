@@ -60,30 +60,33 @@ def _below_diagonal(size: int, text: str) -> Floats:
     return matrix
 
 
-def _estimates(error: Floats, dense: str) -> tuple[Floats, Floats, Floats]:
-    """``error``, ``dense`` and ``case_error``: the last is the interpolant's error of slope at the
-    start, or twice the usual estimate if it has none. The factors were set by experiment.
+def _estimates(error: Floats, dense: str, case_weight: float) -> tuple[Floats, Floats, Floats]:
+    """``error``, ``dense`` and ``case_error``, whose weight was set by experiment.
+
+    The last is the interpolant's error of slope at the start, or ``error`` if it has none.
     """
     polynomial = _numbers(dense).reshape(-1, len(error))
     slope = polynomial[0] - np.eye(len(error))[0]
-    return error, polynomial, 0.6 * slope if slope.any() else 2 * error
+    return error, polynomial, case_weight * (slope if slope.any() else error)
 
 
-def _explicit(ahead: str, error: str, dense: str, **traits: Any) -> Tableau:
+def _explicit(ahead: str, error: str, dense: str, case_weight: float, **traits: Any) -> Tableau:
     """A method whose last stage is taken at the end of the step, and is the next one's first."""
     stages = len(_numbers(error))
     matrix = _below_diagonal(stages, ahead)
-    rest = matrix[-1], *_estimates(_numbers(error), dense)
+    rest = matrix[-1], *_estimates(_numbers(error), dense, case_weight)
     return Tableau(0.0, matrix.sum(axis=1), matrix, 0 * matrix, *rest, **traits)
 
 
-def _stiff(gamma: float, ahead: str, carried: str, dense: str, **traits: Any) -> Tableau:
+def _stiff(
+    gamma: float, ahead: str, carried: str, dense: str, case_weight: float, **traits: Any
+) -> Tableau:
     """A stiffly accurate pair, whose last stage is the error estimate."""
     stages = 10
     matrix, carry = _below_diagonal(stages, ahead), _below_diagonal(stages, carried)
     nodes = matrix @ np.linalg.solve(np.eye(stages) - carry, np.ones(stages))
     error = gamma * np.eye(stages)[-1]
-    rest = matrix[-1] + error, *_estimates(error, dense)
+    rest = matrix[-1] + error, *_estimates(error, dense, case_weight)
     return Tableau(gamma, nodes, matrix, carry, *rest, **traits)
 
 
@@ -91,6 +94,7 @@ CLASSIC = _explicit(
     table.CLASSIC_AHEAD,
     table.CLASSIC_ERROR,
     table.CLASSIC_DENSE,
+    case_weight=6.0,
     order=5,
     slack=1.0,
     reach=3.5,
@@ -102,6 +106,7 @@ STABILISED = _explicit(
     table.STABILISED_AHEAD,
     table.STABILISED_ERROR,
     table.STABILISED_DENSE,
+    case_weight=3.0,
     order=4,
     slack=3.0,
     reach=10.0,
@@ -114,6 +119,7 @@ STIFF = _stiff(
     table.STIFF_AHEAD,
     table.STIFF_CARRIED,
     table.STIFF_DENSE,
+    case_weight=7.0,
     order=4,
     slack=3.0,
     reach=np.inf,

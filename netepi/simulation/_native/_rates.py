@@ -43,6 +43,16 @@ class Rates:
             return 2 * float(self.leaving.max())
         return float(np.max(self.leaving[movement.home] + movement.return_rate, initial=0))
 
+    @property
+    def burns_out(self) -> bool:
+        """Whether infection, once it declines in a patch, can never take off there again."""
+        system = self.system
+        prone = {step.source for step in system.infections}
+        steps = (*system.transitions, *system.infections)
+        refilled = any(step.target in prone and step.rate.any() for step in steps)
+        moving = system.migration or system.contact.media is not None
+        return not (refilled or moving or system.births.any() or system.death.any())
+
     def fastest_growth(self, state: Floats) -> float:
         """A bound on the rate at which a patch's own infected can multiply."""
         system, contact = self.system, self.system.contact

@@ -55,12 +55,12 @@ def sweep(
         if end > tile_end:
             tile_start, tile_end = start, min(max(end, start + TILE), trips.start[last])
             _fill(tile, work, method, step.size, stage, n + tile_start, n + tile_end)
-        linear = matrix(eq.linear, _of(eq.linear, home), zero)
-        infection = matrix(eq.infection, _of(eq.infection, home), zero)
-        weights = load(eq.infectiousness, _of(eq.infectiousness, home), zero)
+        linear = matrix(eq.linear, position(eq.linear, home), zero)
+        infection = matrix(eq.infection, position(eq.infection, home), zero)
+        weights = load(eq.infectiousness, position(eq.infectiousness, home), zero)
 
         at_home = load(homes[0], (home - first) * width, zero)
-        felt = scratch.force[home] if eq.by_site else _felt(eq.visits, scratch.force, home)
+        felt = scratch.force[home] if eq.by_site else visited(eq.visits, scratch.force, home)
         exposed, away_total = felt * at_home, zero
         hub = times(linear, at_home) + felt * times(infection, at_home)
         hub = hub + eq.births[home] * load(eq.newborn, 0, zero)
@@ -86,8 +86,11 @@ def sweep(
             )
         store(out, home * width, hub)
         store(totals, home * width, away_total + hub)
-        _count_visits(eq, work, places, home, hub, weights)
-        totals[work.cases + home] = total(load(eq.exposed, _of(eq.exposed, home), zero) * exposed)
+        if len(trips.place):
+            _count(eq, work, places, home, hub, weights)
+        totals[work.cases + home] = total(
+            load(eq.exposed, position(eq.exposed, home), zero) * exposed
+        )
 
     cases = totals[work.cases + first : work.cases + last]
     for earlier in range(stage if stiff else 0):
@@ -116,9 +119,10 @@ def move_on(
         _advance(work, method, size, first, last)
         _advance(work, method, size, n + trips.start[first], n + trips.start[last])
     for home in range(first, last):
-        weights = load(eq.infectiousness, _of(eq.infectiousness, home), zero)
+        weights = load(eq.infectiousness, position(eq.infectiousness, home), zero)
         residents = load(state, home * width, zero)
-        _count_visits(eq, work, places, home, residents, weights)
+        if len(trips.place):
+            _count(eq, work, places, home, residents, weights)
         for trip in range(np.uintp(trips.start[home]), np.uintp(trips.start[home + 1])):
             away = load(state, (n + np.intp(trip)) * width, zero)
             _count(eq, work, places, trips.place[trip], away, weights)
@@ -158,7 +162,7 @@ def _solve_hub(
         change = times(matrix(blocks.leaves, blocks.kinds[trip] * width * width, hub), change)
         store(out, at, change)
         hub = hub + (tau * trips.back[trip]) * change
-    return times(matrix(blocks.hubs, _of(blocks.hubs, home), hub), hub)
+    return times(matrix(blocks.hubs, position(blocks.hubs, home), hub), hub)
 
 
 @inlined
@@ -185,18 +189,28 @@ def _solve_leaves(
 
 
 @inlined
-def _of(by_home: Floats, home: int) -> int:
+def position(by_home: Floats, home: int) -> int:
     """Where a home's values start, in an array that may hold one set for all homes."""
     return home * by_home[0].size if len(by_home) > 1 else 0
 
 
 @inlined
-def _felt(visits: Visits, force: Floats, home: int) -> float:
-    """The force on those at home. Two sums keep the additions from waiting for each other."""
-    one = other = 0.0
-    for visit in range(np.uintp(visits.start[home]), np.uintp(visits.start[home + 1])):
-        one, other = other, one + visits.share[visit] * force[visits.place[visit]]
-    return one + other
+def visited(visits: Visits, values: Floats, row: int) -> float:
+    """One row of a sparse product. Four sums keep the additions from waiting for each other."""
+    share, column = visits.share, visits.column
+    at, end = np.uintp(visits.start[row]), np.uintp(visits.start[row + 1])
+    one, two, three, four = np.uintp(1), np.uintp(2), np.uintp(3), np.uintp(4)
+    a = b = c = d = 0.0
+    while at + three < end:
+        a += share[at] * values[column[at]]
+        b += share[at + one] * values[column[at + one]]
+        c += share[at + two] * values[column[at + two]]
+        d += share[at + three] * values[column[at + three]]
+        at += four
+    while at < end:
+        a += share[at] * values[column[at]]
+        at += one
+    return (a + b) + (c + d)
 
 
 @inlined
@@ -218,12 +232,3 @@ def _count(
     store(places, at, load(places, at, people) + people)
     if len(eq.infectiousness) > 1:
         places[work.met - work.places + place] += total(weights * people)
-
-
-@inlined
-def _count_visits(
-    eq: Equations, work: Work, places: Floats, home: int, people: Any, weights: Any
-) -> None:
-    visits = eq.visits
-    for visit in range(np.uintp(visits.start[home]), np.uintp(visits.start[home + 1])):
-        _count(eq, work, places, visits.place[visit], visits.share[visit] * people, weights)

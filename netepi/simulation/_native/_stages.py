@@ -19,7 +19,7 @@ class Stages:
     def __init__(self, timeline: Timeline, rates: Rates, work: Work) -> None:
         self.timeline, self.work = timeline, work
         self.system, self.implicit = rates.system, Implicit(rates)
-        self.force = np.zeros(1)
+        self.force: Floats = np.zeros(1)
         """The force of infection at the last stage."""
 
     def begin(self, state: Floats) -> None:
@@ -54,7 +54,8 @@ class Stages:
         work, stages = self.work, len(method.nodes)
         work.vectors[0] = self.state(size * method.weights).T
         self._add_up(0)
-        np.maximum(work.fastest, work.ahead[work.cases : work.met] / size, out=work.fastest)
+        reached = np.append(work.ahead[: work.cases], work.ahead[work.cases : work.met] / size)
+        np.maximum(work.peaks, reached, out=work.peaks)
         if not method.gamma:
             work.vectors[1], work.totals[1] = work.vectors[stages], work.totals[stages]
 
@@ -80,14 +81,15 @@ class Stages:
         people = totals[:, : work.cases].reshape(len(rows), work.cases // width, width)
         people = people.transpose(2, 0, 1)
         output.residents[:, where] = people[..., :n]
-        present = people[..., n:] * self.system.contact.weight
-        output.present[:, where] = sum(np.split(present, present.shape[2] // n, axis=2))
+        if work.cases > work.places:
+            output.present[:, where] = people[..., n:]
 
     def _add_up(self, row: int) -> None:
         work, system = self.work, self.system
         values, totals = work.vectors[row], work.totals[row]
         totals[: work.places] = system.by_residence(values.T).T.ravel()
-        totals[work.places : work.cases] = (system.contact.presence @ values).ravel()
+        if work.cases > work.places:
+            totals[work.places : work.cases] = (system.contact.presence @ values).ravel()
 
     def _prepare(self, method: Tableau, step: Attempt) -> None:
         force = None
@@ -102,9 +104,11 @@ class Stages:
         if not np.isfinite(work.ahead).all():
             return np.inf
         errors = np.abs(step.size * method.error @ stages)[: work.met]
-        old = np.append(np.abs(work.totals[0, : work.cases]), step.size * work.fastest)
+        old = np.abs(work.totals[0, : work.met])
+        old = np.maximum(old, np.minimum(work.peaks, step.leeway * old))
+        old[work.cases :] = step.size * work.peaks[work.cases :]
         errors[work.cases :] = np.abs(
-            step.size * method.case_error @ stages[:, work.cases : work.met]
+            step.size * step.case_weight * method.case_error @ stages[:, work.cases : work.met]
         )
         new = np.abs(work.ahead[: work.met])
         allowance = np.maximum(new / (old * step.free_growth), 1) ** step.discount

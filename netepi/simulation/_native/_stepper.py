@@ -29,6 +29,10 @@ _widths_run: set[int] = set()
 # about this power its values underflow.
 _HIGHEST_POWER = 200
 
+# Errors are relative because a trough can lead to another wave. Where none can follow, the tail
+# needs only a few digits.
+_LAST_DECLINE_LEEWAY = 100.0
+
 
 class Stepper:
     """An `Integrator` that bounds each step's relative error in every total by home and place."""
@@ -45,12 +49,12 @@ class Stepper:
         system = timeline.model._system
         width, sites = system.shape
         large = width * sites + system.contact.presence.nnz > _MOST_UNCOMPILED_SIZE
-        self._may_compile = compiled is not False
-        self._compiled = (large or width in _widths_run) if compiled is None else compiled
+        self._may_compile = compiled is None
+        self._compiled = (large or width in _widths_run) if compiled is None else bool(compiled)
         _widths_run.add(width)
         self._work = Work.empty(system, len(STIFF.nodes) + 1)
         self._ladder, self._magnifier = Ladder(method), Magnifier(system)
-        self._size = math.inf
+        self.day, self._size = 0.0, math.inf
         self._last_error = 1.0
         self._counts = {"steps": 0, "stiff_steps": 0, "rejected": 0, "evaluations": 0}
 
@@ -64,9 +68,9 @@ class Stepper:
         self._taken: tuple[Tableau, Attempt] | None = None
         self._elapsed = 0.0
         self._growth = rates.fastest_growth(state) * (2 if self._timeline.seasonal else 1)
-        # Errors add up over the e-foldings of infection, of which there are about this many.
-        foldings = min(self._growth, rates.fastest_transition + 1) * self._timeline.days / 25
-        self._allowed = self._tolerance / min(max(foldings, 10), 100)
+        self._allowed, self._leeway = self._tolerance / self._margin(), 1.0
+        if period.end == self._timeline.days and rates.burns_out and not self._timeline.seasonal:
+            self._leeway = _LAST_DECLINE_LEEWAY
         if period.start == 0 or period.events:
             fastest = rates.fastest_movement + rates.fastest_transition + self._growth
             self._size = min(self._size, 1 / (10 * fastest + 1000 / (period.end - period.start)))
@@ -76,8 +80,7 @@ class Stepper:
         method, left = self._ladder.method, self._period.end - self._period.start - self._elapsed
         most = 5.0
         while True:
-            size = min(self._size, self._timeline.shortest_season / 12)
-            size = left if left <= 1.05 * size else min(size, left / 2)
+            size = self._next_size(left)
             step = self._attempt(size, left, first)
             error = self._stages.attempt(method, step) / (self._allowed * method.slack)
             self._counts["evaluations"] += len(method.nodes) - first
@@ -118,6 +121,16 @@ class Stepper:
         weights = method.weights if share == 1 else method.between(np.array([share]))[0]
         return np.ascontiguousarray(self._stages.state(step.size * weights))
 
+    def _margin(self) -> float:
+        """How far below the tolerance each step's error is kept, since errors add up.
+
+        They do so with each e-folding of infection, up or down, and a later wave magnifies them.
+        """
+        if self._rates.burns_out and self._timeline.constant:
+            return 4
+        foldings = min(self._growth, self._rates.fastest_transition + 1) * self._timeline.days
+        return min(max(foldings / 25, 10), 100)
+
     def _new_stages(self) -> Stages:
         if not self._compiled:
             return Stages(self._timeline, self._rates, self._work)
@@ -136,7 +149,7 @@ class Stepper:
         return int(not (method.gamma or self._ladder.method.gamma))
 
     def _refresh(self) -> bool:
-        """Hand a long run to the compiled code, and rescale a deep trough; say if either is done."""
+        """Hand a long run to compiled code, and rescale a deep trough; say if either is done."""
         work = self._work
         state = work.vectors[0].T
         changed = self._magnifier.refocus(
@@ -161,27 +174,36 @@ class Stepper:
         soon = min(left - size, max(age, 1 / (self._growth + 1e-300))) / 2
         discount = math.log1p(soon / age) / math.log1p(size / max(self._elapsed, size / 100))
         free = self._growth + _HIGHEST_POWER / (self._period.end - self._period.start)
-        return Attempt(self.day, size, first, discount, math.exp(min(free * size, 700)))
+        growth, cases = math.exp(min(free * size, 700)), self._allowed / self._tolerance
+        return Attempt(self.day, size, first, discount, growth, self._leeway, cases)
 
     def _reject(self, method: Tableau, size: float, error: float) -> None:
         self._counts["rejected"] += 1
+        self._ladder.rejected()
         self._size = size * max(0.85 * error ** (-1 / method.order), 0.1)
-        if self._size < 1e-14 * self._elapsed + 1e-200:
+
+    def _next_size(self, left: float) -> float:
+        size = min(self._size, self._timeline.shortest_season / 12)
+        if not size > 1e-14 * self._elapsed + 1e-200:
             raise ConvergenceError(
                 f"The integrator could not keep its tolerance on day {self.day:g}. Check the "
                 "rates for mistakes of scale: they are per day, and under mass action beta is "
                 "per infectious person."
             )
+        return left if left <= 1.05 * size else min(size, left / 2)
 
     def _plan(self, method: Tableau, size: float, error: float, most: float) -> None:
-        """A proportional-integral controller, which is steady at the edge of stability."""
+        """Choose the next step's size and method."""
         error, order = max(error, 1e-4), method.order
-        factor = min(0.95 * error ** (-0.7 / order) * self._last_error ** (0.4 / order), most)
-        self._last_error = error
         rates, implicit = self._rates, self._stages.implicit
-        # Keeping the size of a stiff step keeps its inverses.
-        if method.gamma and error < 0.8 and factor < (1.7 if implicit.factor else 1.15):
-            factor = 1.0
+        if method.gamma:
+            factor = min(0.88 * error ** (-1 / order), most)
+            if 0.95 < factor < (1.5 if implicit.factor else 1.1):
+                factor = 1.0  # Keeping the size keeps the inverses.
+        else:
+            # A proportional-integral controller is steady at the edge of stability.
+            factor = min(0.96 * error ** (-0.7 / order) * self._last_error ** (0.4 / order), most)
+        self._last_error = error
         # A step that was cut short says nothing against the size that was planned.
         planned = max(size * factor, self._size if factor >= 1 else 0)
         rate = rates.fastest_movement + rates.fastest_transition

@@ -1,0 +1,1 @@
+"""netepi's benchmarks: run ``python -m benchmarks --help`` in the checkout."""
