@@ -2,7 +2,8 @@
 
 Under a fixed force of infection the steady state solves a linear system, and that state exerts
 a force of its own. An equilibrium is a fixed point of this map. It is sought in the logarithm
-of the force, which keeps every count positive and cannot slide to the disease-free state.
+of the force, which keeps every count positive and takes few steps. Near the threshold those steps
+can overshoot, and slower *careful* ones take over.
 """
 
 import numpy as np
@@ -10,24 +11,40 @@ from scipy.sparse.linalg import LinearOperator, gmres
 
 from netepi._arrays import EPS, Bools, Floats
 from netepi._errors import ConvergenceError, NoEndemicEquilibrium
-from netepi.models import UNBOUNDED, VANISHING, Flows, Linearisation, System, steady_state
+from netepi.linalg import component_roots
+from netepi.models import (
+    UNBOUNDED,
+    VANISHING,
+    Flows,
+    Linearisation,
+    NextGeneration,
+    System,
+    steady_state,
+)
 
 _TOLERANCE = 1e-11
 _EXTINCT = 1e-100
 """A force below this, per day, is taken to have died out."""
 
 _NEWTON_STEPS = 80
+_CAREFUL_STEPS = 300
 _FIRST_STRIDE = 3.0
+_ALL_BUT_GONE = 0.01
+"""A careful step that leaves less than this share of a force does not tell how much is left."""
 
 
 class _Trial:
-    """The steady state under a force on groups, and how far its own force is from that."""
+    """The steady state under a force on groups, and how far its own force is from that.
 
-    def __init__(self, system: System, force: Floats) -> None:
+    ``people`` is the state that it is reached from; by default, the given populations.
+    """
+
+    def __init__(self, system: System, force: Floats, people: Floats | None = None) -> None:
+        self._people = people
         self.system, self.force = system, np.where(force > _EXTINCT, force, 0.0)
         self._site_force = system.contact.scatter @ self.force
         self._flows = Flows(system, force=self._site_force, shift=VANISHING)
-        self.state = steady_state(system, self._flows)
+        self.state = steady_state(system, self._flows, people)
         if not self.state.max() < UNBOUNDED:
             raise NoEndemicEquilibrium(
                 "No endemic equilibrium was found: with infection, people who are born gather in "
@@ -43,27 +60,39 @@ class _Trial:
         """The trial after a step in the logarithm; groups that are not live take their answer."""
         force = self.answer.copy()
         force[self.live] = self.force[self.live] * np.exp(step)
-        return _Trial(self.system, force)
+        return _Trial(self.system, force, self._people)
 
-    def newton_step(self) -> Floats:
+    def newton_step(self, careful: bool) -> Floats:
+        """Newton's step, as a change in the logarithm.
+
+        A careful one linearises in the force itself wherever that is above its answer. Where
+        infection is rare the map is linear, so such a step does not pass the equilibrium.
+        """
         flows = self._flows
         if not self.system.death.all():
             # Signed vectors need a shift that rounding does not swamp along conserved totals.
             flows = Flows(self.system, force=self._site_force, shift=1e-10)
         linear = Linearisation(self.system, self.state, flows=flows)
         live, force, answer = self.live, self.force[self.live], self.answer[self.live]
-        # Where infection is dying out there is no root, and the undamped matrix is singular.
-        damping = 1 + 1e-3 * np.abs(self.gap)
+        plain = careful & (self.gap < 0)
+        scale = np.where(plain, force, answer)
+        wanted = np.where(plain, answer / force - 1, self.gap)
+        # Where infection is rare the logarithmic equations are singular without damping.
+        damping = 1 + 1e-3 * np.abs(self.gap) * ~plain
 
         def matvec(step: Floats) -> Floats:
             change = np.zeros(len(live))
             change[live] = force * step
-            return damping * step - linear.loop(change)[live] / answer
+            return damping * step - linear.loop(change)[live] / scale
 
         size = len(self.gap)
         matrix = LinearOperator((size, size), matvec=matvec, dtype=float)
         rtol = float(np.clip(np.abs(self.gap).max(), 1e-5, 1e-2))
-        return gmres(matrix, self.gap, rtol=rtol, restart=min(size, 150), maxiter=2)[0]
+        step = gmres(matrix, wanted, rtol=rtol, restart=min(size, 150), maxiter=2)[0]
+        if not careful:
+            return step
+        logs = np.log1p(step, out=np.full(size, -np.inf), where=step > _ALL_BUT_GONE - 1)
+        return np.where(step > 0, np.maximum(logs, np.minimum(step, self.gap)), logs)
 
 
 def endemic_state(system: System, start: Floats | None = None) -> Floats | None:
@@ -74,20 +103,37 @@ def endemic_state(system: System, start: Floats | None = None) -> Floats | None:
     """
     first = _Trial(system, _strong_force(system) if start is None else start)
     trial = _solved(first)
-    if trial.live.any() and (lost := first.live & ~trial.live).any():
-        # Infection that died out while the rest was still settling gets a second chance.
-        trial = _solved(_Trial(system, np.where(lost, 1e-20, trial.force)))
+    if (invaded := _open_to_invasion(trial, (first.force > 0) & ~trial.live)).any():
+        # Either the steps overshot there, or infection ends by using up people who are never
+        # replaced. Those must stay used up once the force on them is gone.
+        force = np.where(invaded, first.force, trial.force)
+        trial = _solved(_Trial(system, force, _Trial(system, force).state), careful=True)
     return trial.state if trial.live.any() else None
 
 
-def _solved(first: _Trial) -> _Trial:
-    trial = _newton(_relax(first, 2))
+def _open_to_invasion(trial: _Trial, groups: Bools) -> Bools:
+    """Those of these uninfected groups in which a few cases would multiply."""
+    system, invaded = trial.system, np.zeros(len(groups), dtype=bool)
+    groups = groups & (system.contact.scatter.T @ trial.state.sum(axis=0) > 0)
+    if groups.any():
+        # The shift lets an infection that never ends count as a very long one.
+        generations = NextGeneration(system, trial.state, shift=1e-15)
+        if generations.root_among(groups) > 1:
+            roots = component_roots(generations.pencil().among(groups))
+            invaded[groups] = roots.upper[roots.group_label] > 1
+    return invaded
+
+
+def _solved(first: _Trial, careful: bool = False) -> _Trial:
+    trial = _newton(_relax(first, 2), careful)
+    if trial.error > _TOLERANCE:
+        trial = _newton(first, not careful)
     for steps in (200, 3000):
         if trial.error <= _TOLERANCE:
             break
         # Newton's method circles where the map folds; following the map gets past the fold.
         first = _relax(first, steps, share=0.5)
-        trial = _newton(first)
+        trial = _newton(first, careful=False)
     if trial.error > _TOLERANCE:
         raise ConvergenceError(
             f"The search for an endemic equilibrium stalled with a relative error of "
@@ -113,10 +159,10 @@ def _relax(trial: _Trial, steps: int, share: float = 1.0) -> _Trial:
     return trial
 
 
-def _newton(trial: _Trial) -> _Trial:
+def _newton(trial: _Trial, careful: bool) -> _Trial:
     stride = np.full(len(trial.force), _FIRST_STRIDE)
     gain = 1.0
-    for _ in range(_NEWTON_STEPS):
+    for _ in range(_CAREFUL_STEPS if careful else _NEWTON_STEPS):
         # Near R0 = 1 a small gap hides a large error; the last step showed how much larger.
         if trial.error <= np.clip(1e-9 / gain, 8 * EPS, _TOLERANCE):
             break
@@ -124,7 +170,7 @@ def _newton(trial: _Trial) -> _Trial:
         if step.any():
             # The plain step is always allowed. A force that keeps falling may fall ever faster.
             reach = np.abs(trial.gap)
-            wanted = trial.newton_step()
+            wanted = trial.newton_step(careful)
             step = np.clip(wanted, -np.maximum(stride[live], reach), np.maximum(2.0, reach))
             gain = max(1.0, np.abs(step).max() / reach.max())
             stride[live] = np.where(

@@ -130,7 +130,8 @@ def endemic_equilibrium(model: Model) -> Equilibrium:
     """The steady state with infection, found from infection everywhere.
 
     On a reducible system some patches may be free of infection in it. Other equilibria may
-    exist, and runs need not approach this one: `certify` says what is proved.
+    exist, and runs need not approach this one: `certify` says what is proved. Where infection
+    uses up people who are never replaced, the counts depend on the start: see the manual.
 
     Raises
     ------
@@ -215,5 +216,6 @@ def _at_most_disease_free_spread(system: System) -> bool:
         return True  # S / N <= 1
     if system.equal_deaths and system.movement.same_for_all:
         return True  # N is as without infection, and S <= N
-    no_return = _nobody_returns(system, [0])
+    targets = [step.target for step in system.infections]
+    no_return = _nobody_returns(system, [0]) and set(targets) <= set(system.infected)
     return not system.contact.standard and no_return and bool(system.death[0].all())  # S <= S0

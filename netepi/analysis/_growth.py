@@ -9,24 +9,26 @@ from netepi.linalg import Pencil, diagonal, perron
 from netepi.models import NextGeneration, System
 
 _MOST_STEPS = 200
+_LEAST_SHARE = 1e-4
+"""A rate below this share of the fastest one is too small to be found as a difference."""
 
 
 def growth_rate(system: System, r0: float) -> float:
     """The growth rate per day, given R0."""
     generations = NextGeneration(system)
-    if system.migration:
-        return _from_matrix(generations)
-    return _from_generations(generations, r0)
+    rate = _from_matrix(generations) if system.migration else None
+    return _from_generations(generations, r0) if rate is None else rate
 
 
-def _from_matrix(generations: NextGeneration) -> float:
+def _from_matrix(generations: NextGeneration) -> float | None:
     """Shifted, ``F - V`` is non-negative; with migration it is as sparse as the network."""
     matrix = generations.new_infection_matrix().tosparse() - generations.flows.matrix()
     shift = 1.01 * float(np.abs(matrix.diagonal()).max())
     ones = np.ones(matrix.shape[0])
     lifted = sparse.csr_array(matrix + diagonal(shift * ones))
     pencil = Pencil(lifted, sparse.csr_array(matrix.shape), ones, diagonal(ones))
-    return perron(lambda x: lifted @ x, len(ones), lambda: pencil, 0.0).value - shift
+    rate = perron(lambda x: lifted @ x, len(ones), lambda: pencil, 0.0).value - shift
+    return rate if abs(rate) >= _LEAST_SHARE * shift else None
 
 
 def _from_generations(generations: NextGeneration, r0: float) -> float:

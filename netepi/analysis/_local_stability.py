@@ -5,8 +5,10 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
+from scipy.linalg import eig, matrix_balance
+from scipy.sparse.csgraph import connected_components
 
-from netepi._arrays import Floats, Ints, ratio, sum_by
+from netepi._arrays import EPS, Bools, Floats, Ints, ratio, sum_by
 from netepi._display import Printable
 from netepi.analysis._growth import growth_rate
 from netepi.analysis._r0 import next_generation
@@ -82,17 +84,29 @@ def _despite_empty_patches(
     """Standard incidence has no derivative in an empty patch: ``S / N`` is anything in [0, 1].
 
     The Jacobian takes 1. Growth that rests on that alone may not happen, as the people it needs
-    may be leaving faster.
+    may be leaving faster. And it is no bound if infection can act on others than the susceptible.
     """
-    result = judge(system)
     emptied = (system.occupied(state) != state)[0]
-    if result.stable or not emptied.any():
-        return result
+    if not emptied.any():
+        return judge(system)
     beta = np.where(emptied, 0.0, system.contact.beta)
     without = judge(replace(system, contact=replace(system.contact, beta=beta)))
-    if without.stable is False or (system.equal_deaths and system.movement.same_for_all):
-        return without  # In the second case infection does not alter how the patches empty.
+    if without.stable is False or _empty_regardless(system, emptied):
+        return without
+    result = judge(system)
+    if result.stable and all(step.source == 0 for step in system.infections):
+        return result
     return replace(result, stable=None, method=f"{result.method}; any growth is in empty patches")
+
+
+def _empty_regardless(system: System, emptied: Bools) -> bool:
+    """Whether these patches empty again whatever infection does in them."""
+    if system.equal_deaths and system.movement.same_for_all:
+        return True
+    flows, rows = Flows(system), np.tile(emptied, system.shape[0])
+    arcs = flows.arcs()
+    entered, held = arcs @ ~rows > 0, closed_classes(arcs, flows.leak.ravel()) >= 0
+    return not (entered | held)[rows].any()
 
 
 def _linear_stability(system: System, state: Floats) -> LocalStability:
@@ -101,7 +115,7 @@ def _linear_stability(system: System, state: Floats) -> LocalStability:
     fix_totals = _projection(conserved_totals(system, state + 1.0), state.ravel())
     # In these units every row counts alike, and the Jacobian is far nearer to normal.
     unit = np.sqrt(np.maximum(state, 1e-6 * state.sum(axis=0)).ravel())
-    unit[unit == 0] = 1.0
+    unit[unit == 0] = unit[unit > 0].min(initial=1.0)
     if state.size <= _MOST_DENSE:
         return _from_all_eigenvalues(system, state, fix_totals, unit)
     return _by_arnoldi(system, state, fix_totals, unit)
@@ -130,9 +144,27 @@ def _from_all_eigenvalues(
     size = max(float(np.abs(jacobian.diagonal()).max()), 1e-300)
     # This moves each conserved total's eigenvalue from 0 to far left, and no other (Brauer).
     jacobian -= 4 * size * (identity - fix_totals(identity).T)
-    values = np.linalg.eigvals(jacobian * unit / unit[:, None])
-    leading = complex(values[np.argmax(values.real)])
-    return _judged(leading, 1e-11 * size, "all eigenvalues")
+    jacobian *= unit / unit[:, None]
+    values = np.linalg.eigvals(jacobian)
+    leading, error = complex(values[np.argmax(values.real)]), 1e-11 * size
+    if leading.real > error and not _surely_grows(jacobian):
+        error = np.inf
+    return _judged(leading, error, "all eigenvalues")
+
+
+def _surely_grows(matrix: Floats) -> bool:
+    """Whether an eigenvalue is further right than rounding could have taken it.
+
+    Along a chain that carries people one way, rounding scatters the eigenvalues far outwards.
+    """
+    count, label = connected_components(matrix != 0, connection="strong")
+    for part in range(count):
+        block = matrix_balance(matrix[np.ix_(label == part, label == part)], permute=False)[0]
+        values, left, right = eig(block, left=True)
+        overlap = np.abs(np.sum(left.conj() * right, axis=0))
+        if np.any(values.real * overlap > 100 * EPS * np.linalg.norm(block, 1)):
+            return True
+    return False
 
 
 def _by_arnoldi(

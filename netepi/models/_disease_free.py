@@ -21,9 +21,10 @@ UNBOUNDED = 1e200
 _EMPTY = 1e-140
 
 
-def steady_state(system: System, flows: Flows) -> Floats:
-    """The long-run state from the given populations; ``flows`` has ``shift=VANISHING``."""
-    inflow = system.birth_inflow() + VANISHING * system.starting_state()
+def steady_state(system: System, flows: Flows, start: Floats | None = None) -> Floats:
+    """The long-run state from ``start`` or the given populations. ``flows`` has the shift above."""
+    start = system.starting_state() if start is None else start
+    inflow = system.birth_inflow() + VANISHING * start
     state = np.zeros(system.shape)
     state[flows.compartments] = flows.solve(inflow[flows.compartments])
     state[state < _EMPTY] = 0.0

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from netepi._arrays import EPS, Floats
+from netepi._arrays import EPS, Bools, Floats
 from netepi.linalg import FactoredOperator, Pencil, Perron, diagonal, longest_sum, perron
 from netepi.models._disease_free import disease_free_state
 from netepi.models._flows import Flows
@@ -90,6 +90,16 @@ class NextGeneration:
         accuracy = self.flows.accuracy + 2 * self._state_error + 4 * EPS * (longest + 8)
         apply = self.apply_transposed if transpose else self.apply
         return perron(apply, self.size, lambda: self.pencil(transpose), accuracy, start)
+
+    def root_among(self, groups: Bools) -> float:
+        """The spectral radius of K's principal submatrix on these groups."""
+
+        def apply(force: Floats) -> Floats:
+            whole = np.zeros(self.size)
+            whole[groups] = force
+            return self.apply(whole)[groups]
+
+        return perron(apply, int(groups.sum()), lambda: self.pencil().among(groups), 1e-12).value
 
     def pencil(self, transpose: bool = False) -> Pencil:
         """K, or its transpose, as sparse matrices."""

@@ -194,12 +194,102 @@ def test_slow_migration_on_a_large_network_by_relaxation_and_by_elimination(monk
     assert_allclose(relaxed, ne.endemic_equilibrium(model).table, rtol=1e-8)
 
 
-@pytest.mark.parametrize(("travel", "stable"), [(None, True), ({"I": 0.5}, None)])
+@pytest.mark.parametrize(
+    ("travel", "stable"), [(None, True), ({"I": 0.5}, True), ({"I": "both_ways"}, None)]
+)
 def test_growth_in_a_patch_that_empties_is_not_called_instability(travel, stable):
-    network = graph([500, 500], [[0, 0.1], [0, 0]])
+    network = graph([500, 500], [[0, 0.1], [0, 0]], both_ways=[[0, 1.0], [1e-3, 0]])
     fading = ne.MigrationModel(network, ne.SIS([2, 0.1], 0.2), travel=travel)
     assert ne.r0(fading).lower > 1 and long_run(fading, np.full(4, 250.0))[2:].max() < 1e-9
     assert ne.disease_free_equilibrium(fading).stable is stable
     lasting = ne.MigrationModel(network, ne.SIS([2, 0.4], 0.2), travel=travel)
-    assert ne.endemic_equilibrium(lasting).stable is stable
+    assert ne.endemic_equilibrium(lasting).stable
     assert ne.disease_free_equilibrium(lasting).stable is False
+
+
+def test_reinfection_in_an_empty_patch_is_not_bounded_by_r0():
+    steps = [ne.Infection("S", "I"), ne.Infection("R", "I", 200), ne.Transition("I", "R", 0.2)]
+    disease = ne.Disease(["S", "I", "R"], steps, "I", [0.25, 0.01], death=0.01)
+    network = graph([1000, 0], np.zeros((2, 2)), sick=[[0, 0.1], [0.1, 0]])
+    model = ne.MigrationModel(network, disease, travel={"I": "sick"})
+    assert ne.r0(model).upper < 1
+    start = [1000, 0, 1e-6, 1e-6, 0, 0]
+    run = solve_ivp(lambda _, y: model.rhs(y), (0, 300), start, rtol=1e-5, atol=1e-15)
+    assert run.y[2:4, -1].sum() > 1e-4
+    assert ne.disease_free_equilibrium(model).stable is None
+
+
+def chain(n, forward, back):
+    return graph(np.full(n, 1e4), forward * np.eye(n, k=1) + back * np.eye(n, k=-1))
+
+
+def test_a_long_tail_of_patches_just_below_the_threshold():
+    beta = np.r_[0.21, np.full(149, 0.1999)]
+    model = ne.MigrationModel(chain(150, 1e-4, 1e-4), ne.SIS(beta, 0.2))
+    infectious = ne.endemic_equilibrium(model).table["I"].to_numpy()
+    # Far from the source the equations are linear: 1 / z + z = 3.
+    assert_allclose(infectious[41:120] / infectious[40:119], (3 - 5**0.5) / 2, rtol=1e-7)
+
+
+@pytest.mark.parametrize("seed", [0, 2, 4])
+def test_steps_that_overshoot_near_the_threshold_do_not_lose_the_equilibrium(seed):
+    rng = np.random.default_rng(seed)
+    people, travel, _ = random_graph(rng, 5, round_trips=False)
+    network, beta = graph(people * 10 ** rng.uniform(-6, 1, 5), travel), rng.uniform(0.1, 0.4, 5)
+
+    def model(scale):
+        disease = ne.SIR(scale * beta, 0.2, death=0.03, disease_death=0.05)
+        return ne.MigrationModel(network, disease, travel={"S": 0})
+
+    result = ne.endemic_equilibrium(model(1.001 / ne.r0(model(1)).value))
+    assert result.endemic and result.stable
+
+
+def test_people_whom_infection_drains_from_a_patch_are_not_put_back():
+    network = graph([4000, 3000], [[0, 0.01], [0, 0]])
+    model = ne.MigrationModel(network, ne.SIS([0.9, 0.4], 0.2), travel={"S": 0})
+    reached = long_run(model, np.array([2000, 1500, 2000, 1500.0]))
+    assert_allclose(reached, [0, 3500, 0, 3500], atol=1e-3)
+    assert_allclose(ne.endemic_equilibrium(model).state, reached, atol=1e-3)
+
+
+def test_a_separate_patch_in_which_an_outbreak_burns_out_is_not_left_open_to_another():
+    disease = ne.SIRS([0.5, 0.5, 0.1], 0.2, nu=[0.01, 0, 0])
+    table = ne.endemic_equilibrium(
+        ne.MixingModel(graph([1000] * 3, np.zeros((3, 3))), disease)
+    ).table
+    assert_allclose(table["S"], [400, 0, 1000])
+
+
+@pytest.mark.parametrize("n", [150, 620])
+def test_a_certified_equilibrium_on_a_steep_chain_is_not_called_unstable(n):
+    model = ne.MigrationModel(chain(n, 0.1, 1e-3), ne.SIS(0.5, 0.2))
+    stable = ne.endemic_equilibrium(model).stable
+    assert ne.certify(model).verdict == "endemic" and (stable or (n > 600 and stable is None))
+
+
+def test_eigenvalues_that_rounding_scatters_are_not_called_instability():
+    disease = ne.SIR(0.25, 0.2, death=1e-4, recruitment=np.r_[1001, np.ones(119)])
+    model = ne.MigrationModel(chain(120, 0.1, 1e-3), disease)
+    result = ne.endemic_equilibrium(model)
+    symmetrising = np.tile(10.0 ** np.arange(120), 3)
+    jacobian = model.jacobian(result.state).tosparse().toarray()
+    assert np.linalg.eigvals(jacobian * symmetrising / symmetrising[:, None]).real.max() < 0
+    assert result.stable is not False
+
+
+def test_absence_is_not_proved_where_contact_can_gather_the_susceptible():
+    """Those whom contact alarms move to the second patch, and are susceptible again there."""
+    steps = [
+        ne.Infection("S", "I"),
+        ne.Infection("S", "A", [100, 0]),
+        ne.Transition("A", "S", [0, 1]),
+    ]
+    disease = ne.Disease(
+        ["S", "A", "I"], steps, "I", [1e-6, 1e-3], death=0.1, incidence="mass_action"
+    )
+    network = graph([1e4, 10], np.zeros((2, 2)), away=[[0, 1], [0, 0]], back=[[0, 0], [0.1, 0]])
+    model = ne.MigrationModel(network, disease, travel={"A": "away", "I": "back"})
+    reached = long_run(model, np.array([1e4, 10, 0, 0, 1e3, 1e3]))
+    assert ne.r0(model).upper < 1 < reached[4:].min()
+    assert_allclose(ne.endemic_equilibrium(model).state, reached, rtol=1e-5)

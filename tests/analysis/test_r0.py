@@ -139,3 +139,10 @@ def test_clustered_spectra(reference_data, scale, nearly_equal_beta):
     result = ne.r0(national.hard_case(reference_data, scale, nearly_equal_beta))
     assert result.upper / result.lower - 1 < 1e-8
     assert result.isolated.min() < result.value < result.isolated.max()
+
+
+@pytest.mark.parametrize("excess", [1e-7, -1e-7, 0.5])
+def test_the_growth_rate_keeps_its_digits_under_fast_migration(excess):
+    population, travel, _ = random_graph(np.random.default_rng(1), 70, round_trips=False)
+    model = ne.MigrationModel(graph(population, 1e4 * travel), ne.SIS(0.2 * (1 + excess), 0.2))
+    assert ne.r0(model).growth_rate == pytest.approx(0.2 * excess, rel=1e-6, abs=1e-10)

@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 from scipy.sparse.csgraph import connected_components
 
-from netepi._arrays import Bools, Floats, Ints
-from netepi.linalg import component_roots, perron
+from netepi._arrays import Floats, Ints
+from netepi.linalg import component_roots
 from netepi.models import NextGeneration
 
 _TIE = 1e-8
@@ -24,7 +24,7 @@ def tied_patches(
     """
     label = _group_components(generations)
     others = label != label[np.argmax(weight)]
-    if not others.any() or _root_among(generations, others) < value * (1 - _TIE):
+    if not others.any() or generations.root_among(others) < value * (1 - _TIE):
         return ()
     roots = component_roots(generations.pencil())
     contact = generations.system.contact
@@ -42,12 +42,3 @@ def _group_components(generations: NextGeneration) -> Ints:
         return _group_components(NextGeneration(plain, generations.state))[contact.group_place]
     label = connected_components(generations.pencil().graph(), connection="strong")[1]
     return label[-generations.size :]
-
-
-def _root_among(generations: NextGeneration, groups: Bools) -> float:
-    def apply(force: Floats) -> Floats:
-        whole = np.zeros(generations.size)
-        whole[groups] = force
-        return generations.apply(whole)[groups]
-
-    return perron(apply, int(groups.sum()), lambda: generations.pencil().among(groups), 1e-12).value
