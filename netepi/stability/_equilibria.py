@@ -10,8 +10,8 @@ import pandas as pd
 from netepi._arrays import Bools, Floats
 from netepi._display import Printable, counted
 from netepi._errors import InputError, listed
-from netepi.analysis import Equilibrium, endemic_state, equilibrium_at
-from netepi.linalg import reachable
+from netepi.analysis import Equilibrium, conserved_totals, endemic_state, equilibrium_at
+from netepi.linalg import closed_classes, reachable
 from netepi.models import Flows, Model, NextGeneration, System
 from netepi.stability import _hypotheses as has
 from netepi.stability._certificate import Certificate, certify
@@ -158,6 +158,11 @@ def _completeness(certificate: Certificate, found: list[Equilibrium]) -> tuple[b
             False,
             "People can stay immune for ever, so the disease-free states form a continuum.",
         )
+    if not _totals_fix_the_susceptible(facts.system):
+        return False, (
+            "An outbreak changes for good how many people live in some patches, so the "
+            "disease-free states form a continuum."
+        )
     if certificate.verdict == "extinction":
         return True, "The infection dies out from every start."
     if certificate.verdict == "endemic" and not facts.component.any() and len(found) == 2:
@@ -173,6 +178,16 @@ def _completeness(certificate: Certificate, found: list[Equilibrium]) -> tuple[b
         False,
         f"{claim}, but for some sets none was found, which does not prove that none exists.",
     )
+
+
+def _totals_fix_the_susceptible(system: System) -> bool:
+    """Whether each set of sites that keeps its susceptible has a conserved total to itself."""
+    flows = Flows(system, [0])
+    kept = closed_classes(flows.arcs(), flows.leak[0])
+    if kept.max() < 0:
+        return True
+    totals = conserved_totals(system, np.ones(system.shape))[: len(kept)][kept >= 0]
+    return bool(totals.min() >= 0) and len(np.unique(totals)) == kept.max() + 1
 
 
 def _one_for_each_set(facts: Facts) -> str | None:

@@ -172,17 +172,26 @@ class Facts:
             system = replace(system, contact=replace(contact, pairs=None))
         return NextGeneration(system).pencil().graph()
 
-    @property
+    @cached_property
+    def _row_component(self) -> Ints:
+        return strong_components(self.infection_graph)
+
+    @cached_property
     def home_rows(self) -> Ints:
-        """For each patch, the infected row that holds its infectious residents at home."""
-        system = self.system
-        first = system.infected.index(system.infectious[0]) * system.shape[1]
-        return first + np.arange(system.n_patches)
+        """For each patch, the infected row that holds its infectious residents at home.
+
+        Of several infectious compartments, it is the first through which infection circulates.
+        """
+        system, patches = self.system, np.arange(self.system.n_patches)
+        firsts = np.array([system.infected.index(c) for c in system.infectious]) * system.shape[1]
+        rows, label = firsts[:, None] + patches, self._row_component
+        circulates = np.isin(label[rows], label[len(system.infected) * system.shape[1] :])
+        return rows[np.argmax(circulates, axis=0), patches]
 
     @cached_property
     def component(self) -> Ints:
         """Each patch's strong component of `infection_graph`, 0 being the largest."""
-        return ranked_components(strong_components(self.infection_graph)[self.home_rows])
+        return ranked_components(self._row_component[self.home_rows])
 
     @cached_property
     def endemic(self) -> Floats:

@@ -78,3 +78,31 @@ def test_too_many_sets_are_refused():
     model = ne.MigrationModel(graph([100] * 12, np.zeros((12, 12))), ne.SIS(0.5, 0.2))
     with pytest.raises(ne.InputError, match="256 different sets"):
         ne.equilibria(model)
+
+
+@pytest.mark.parametrize(
+    ("options", "travel", "complete"),
+    [({}, None, True), ({}, {"S": 0}, False), ({"disease_death": 0.01}, None, False)],
+)
+def test_no_list_is_complete_where_an_outbreak_changes_the_populations(options, travel, complete):
+    model = ne.MigrationModel(graph([1000, 1000], PAIR), ne.SIS(0.1, 0.2, **options), travel=travel)
+    assert ne.certify(model).verdict == "extinction"
+    assert ne.equilibria(model).complete is complete
+
+
+def test_equal_patches_in_a_row_leave_a_boundary_equilibrium_unstable():
+    network = graph([1000] * 3, 0.01 * np.eye(3, k=1))
+    found = ne.equilibria(ne.MigrationModel(network, ne.SIS(0.5, 0.2, death=0.01)))
+    assert [one.stable for one in found] == [False, False, False, True] and found.complete
+
+
+def test_a_component_has_its_r0_whichever_infectious_compartment_comes_first():
+    steps = [
+        ne.Infection("S", "I"),
+        ne.Transition("I", "S", 0.2),
+        ne.Transition("I", "H", [0.1, 0]),
+        ne.Transition("H", "S", 0.1),
+    ]
+    disease = ne.Disease(["S", "I", "H"], steps, ["H", "I"], 0.6)
+    model = ne.MigrationModel(graph([1000] * 2, np.zeros((2, 2))), disease)
+    assert ne.certify(model).components["r0"].tolist() == pytest.approx([4, 3])
