@@ -70,7 +70,7 @@ class Equilibrium(Printable):
         """Local stability, computed when first asked for.
 
         The disease-free state is judged against infection, by R0's enclosure, and its
-        eigenvalue is the growth rate.
+        eigenvalue is the growth rate, less any transmission in patches that must empty.
         """
         if self.endemic:
             return local_stability(self.model._system, self._state)
