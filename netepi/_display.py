@@ -2,17 +2,18 @@
 
 from html import escape
 
+Rows = list[tuple[str, str]]
+"""Labels, each with its text, which may have several lines."""
+
 
 class Printable:
     """A result whose ``_describe`` gives a heading and labelled lines, shown as text or HTML."""
 
-    def _describe(self) -> tuple[str, list[tuple[str, str]]]:
+    def _describe(self) -> tuple[str, Rows]:
         raise NotImplementedError
 
     def __repr__(self) -> str:
-        heading, rows = self._describe()
-        width = max((len(label) for label, _ in rows), default=0)
-        return "\n".join([heading, *(f"  {label:<{width}}  {text}" for label, text in rows)])
+        return tabulated(*self._describe())
 
     def _repr_html_(self) -> str:
         heading, rows = self._describe()
@@ -20,12 +21,21 @@ class Printable:
         body = "".join(
             f"<tr><th {left}>{escape(label)}</th><td {left}>{escape(text)}</td></tr>"
             for label, text in rows
-        )
+        ).replace("\n", "<br>")
         # The two classes stop MathJax from typesetting a patch name such as $a_b$.
         return (
             '<div class="tex2jax_ignore mathjax_ignore">'
             f"<strong>{escape(heading)}</strong><table>{body}</table></div>"
         )
+
+
+def tabulated(heading: str, rows: Rows) -> str:
+    """A heading, and under it labels and texts in two columns."""
+    width = max((len(label) for label, _ in rows), default=0)
+    lines = [heading]
+    for label, text in rows:
+        lines.append(f"  {label:<{width}}  " + text.replace("\n", "\n" + " " * (width + 4)))
+    return "\n".join(lines)
 
 
 def counted(number: int, singular: str, plural: str | None = None) -> str:

@@ -3,7 +3,8 @@
 from collections.abc import Hashable, Iterable
 from difflib import get_close_matches
 from itertools import islice
-from typing import Any
+from types import UnionType
+from typing import Any, TypeGuard
 
 import numpy as np
 
@@ -74,3 +75,21 @@ def require_number(name: str, value: Any, *, positive: bool = False, most: float
     if np.isfinite(most):
         wanted += f" and at most {most:g}"
     raise InputError(f"{name} is {show(value)}; give {wanted}.")
+
+
+def is_integer(value: Any) -> TypeGuard[int]:
+    """Whether a value is an integer, and not True or False."""
+    return isinstance(value, int | np.integer) and not isinstance(value, bool)
+
+
+def require_whole(name: str, value: Any, *, least: int) -> int:
+    """An argument as an integer of at least ``least``."""
+    if not is_integer(value) or value < least:
+        raise InputError(f"{name} is {show(value)}; give a whole number of at least {least}.")
+    return int(value)
+
+
+def require_type(name: str, value: Any, kind: type | UnionType, wanted: str) -> None:
+    """Refuse an argument of another type; ``wanted`` says in words what to give."""
+    if not isinstance(value, kind):
+        raise InputError(f"{name} is a {type(value).__name__}; give {wanted}.")

@@ -11,6 +11,14 @@ from netepi._errors import InputError
 PathLike = str | os.PathLike[str]
 
 
+def require_suffix(path: PathLike, *suffixes: str) -> str:
+    """Which of these suffixes the path of a file to be written has."""
+    for suffix in suffixes:
+        if str(path).lower().endswith(suffix):
+            return suffix
+    raise InputError(f"The name of {path} must end in {' or '.join(suffixes)}.")
+
+
 @contextmanager
 def replacing(path: PathLike) -> Iterator[Path]:
     """Yield a scratch path of the same name, and move it onto ``path`` if the block succeeds.

@@ -5,6 +5,7 @@ import tomllib
 from pathlib import Path
 from typing import Any
 
+from netepi._display import tabulated
 from netepi._errors import InputError
 
 
@@ -66,8 +67,9 @@ def check(arguments: argparse.Namespace) -> None:
     from netepi.cli._summary import as_json, network_summary
     from netepi.cli._terminal import say
     from netepi.io.reading import read_network
+    from netepi.network import overview
 
-    given = {
+    given: dict[str, Any] = {
         name: dict(value) if name.endswith("_options") else _single(name, value)
         for name in _FLAGS
         if (value := getattr(arguments, name)) is not None
@@ -87,7 +89,9 @@ def check(arguments: argparse.Namespace) -> None:
     if arguments.json:
         say(as_json(network_summary(network)))
     else:
-        say(f"{network}\n\n{network.account}\n\n{network.connectivity()}")
+        rows = [*overview(network), ("patch columns", ", ".join(map(str, network.patches.columns)))]
+        rows += [("note", note) for note in network.account.notes]
+        say(tabulated("The network, and how it was read", rows))
 
 
 def _single(name: str, value: Any) -> Any:

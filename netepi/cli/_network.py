@@ -21,7 +21,7 @@ _AFTERWARDS = ("columns", "subnetwork", "aggregate", "as_moves")
 
 def build_network(section: Section) -> PatchNetwork:
     """Read or make the network, and then derive from it what the table asks for."""
-    readers = (read_network, read_patches, *_DATASETS.values())
+    readers: list[Callable[..., PatchNetwork]] = [read_network, read_patches, *_DATASETS.values()]
     keys = [name for reader in readers for name in argument_names(reader)]
     section.allow(dict.fromkeys([*keys, *_SOURCES, *_AFTERWARDS]))
     network = _source(section.without(*_AFTERWARDS))

@@ -9,6 +9,7 @@ from importlib.metadata import version
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+import pandas as pd
 
 from netepi._errors import NetepiError, NoEndemicEquilibrium
 from netepi.network import PatchNetwork
@@ -61,7 +62,8 @@ def summary(results: Results, scenario: Mapping[str, Any], files: list[str]) -> 
 
 
 def _run_summary(run: Run) -> dict[str, Any]:
-    infectious = sum(run[name] for name in run.model.disease.infectiousness).sum(axis=1)
+    tables = [run[name] for name in run.model.disease.infectiousness]
+    infectious = pd.concat(tables, axis=1).sum(axis=1)
     return {
         "days": run.days[-1],
         "peak_day": infectious.idxmax(),

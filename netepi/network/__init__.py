@@ -4,9 +4,10 @@ from netepi.network._account import Account
 from netepi.network._connectivity import Connectivity
 from netepi.network._counts import Kind, timing
 from netepi.network._fit import GravityFit, fit_gravity
-from netepi.network._geography import centres
+from netepi.network._geography import centres, degrees_of, directions, is_on_earth
 from netepi.network._mobility import adjacency, gravity, radiation
 from netepi.network._network import PatchNetwork, as_network
+from netepi.network._overview import overview
 from netepi.network._validate import has_shapes
 from netepi.network._values import PerPatch, patch_positions, per_patch
 
@@ -20,9 +21,13 @@ __all__ = [
     "adjacency",
     "as_network",
     "centres",
+    "degrees_of",
+    "directions",
     "fit_gravity",
     "gravity",
     "has_shapes",
+    "is_on_earth",
+    "overview",
     "patch_positions",
     "per_patch",
     "radiation",

@@ -7,7 +7,10 @@ from copy import deepcopy
 from dataclasses import dataclass, field
 from typing import Any
 
-from netepi._display import Printable
+from netepi._display import Printable, Rows
+
+_MOST_SHOWN = 8
+_MOST_LINES = 12
 
 
 @dataclass(frozen=True, repr=False)
@@ -36,18 +39,32 @@ class Account(Printable):
     def _extended(self, *notes: str, **figures: Any) -> Account:
         return Account({**self.figures, **figures}, self.notes + notes)
 
-    def _describe(self) -> tuple[str, list[tuple[str, str]]]:
-        rows = [(name.replace("_", " "), worded(value)) for name, value in self.figures.items()]
-        return "How the network was made", rows + [("note", note) for note in self.notes]
+    def _figure_rows(self) -> Rows:
+        return [(_label(name), _lines(name, value)) for name, value in self.figures.items()]
+
+    def _describe(self) -> tuple[str, Rows]:
+        return "How the network was made", self._figure_rows() + [("note", n) for n in self.notes]
 
 
-def worded(value: Any, most: int = 8) -> str:
-    """A figure as it is printed."""
+def _label(name: Any) -> str:
+    return str(name).replace("_", " ")
+
+
+def _lines(name: str, value: Any) -> str:
+    """A figure as it is printed: files and named parts get a line each."""
+    named = isinstance(value, Mapping) and not name.endswith("_ids")
+    if named and 0 < len(value) <= _MOST_LINES:
+        return "\n".join(f"{_label(key)}: {worded(part)}" for key, part in value.items())
+    return worded(value, "\n" if name.endswith("_files") else ", ")
+
+
+def worded(value: Any, between: str = ", ") -> str:
+    """A number, text, or a list or mapping of them, of which the first few are shown."""
     if isinstance(value, Mapping):
-        return worded([f"{name}: {worded(part)}" for name, part in value.items()], most)
+        return worded([f"{name}: {worded(part)}" for name, part in value.items()])
     if isinstance(value, list | tuple):
-        more = f" and {len(value) - most:,} more" if len(value) > most else ""
-        return ", ".join(map(worded, value[:most])) + more or "none"
+        more = f" and {len(value) - _MOST_SHOWN:,} more" if len(value) > _MOST_SHOWN else ""
+        return between.join(map(worded, value[:_MOST_SHOWN])) + more or "none"
     if isinstance(value, int | float) and not isinstance(value, bool):
         return f"{value:,.0f}" if abs(value) >= 1000 else f"{value:.4g}"
     return "none" if value is None else str(value)

@@ -9,7 +9,7 @@ import pandas as pd
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from netepi._display import Printable, counted
+from netepi._display import Printable, Rows, counted
 from netepi._errors import listed
 
 
@@ -67,7 +67,7 @@ class Connectivity(Printable):
             "outside_largest_weak": self.outside_weak,
         }
 
-    def _describe(self) -> tuple[str, list[tuple[str, str]]]:
+    def _describe(self) -> tuple[str, Rows]:
         heading = (
             f"{counted(self.n_strong, 'strong component')}, "
             f"{counted(self.n_weak, 'weak component')}"

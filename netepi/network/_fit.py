@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from netepi._arrays import Floats, Ints, ratio, sum_by
-from netepi._display import Printable
+from netepi._display import Printable, Rows
 from netepi._errors import ConvergenceError, InputError, require_choice
 from netepi.network._derived import flows
 from netepi.network._mobility import Deterrence, Patches, gravity, gravity_terms, shares
@@ -49,9 +49,9 @@ class GravityFit(Printable):
     common_part: float
     leaving: float
     share_out_of_reach: float
-    _observed: PatchNetwork = field(repr=False)
-    _leaving_by_patch: Floats = field(repr=False)
-    _settings: dict[str, Any] = field(repr=False)
+    _observed: PatchNetwork = field(kw_only=True)
+    _leaving_by_patch: Floats = field(kw_only=True)
+    _settings: dict[str, Any] = field(kw_only=True)
 
     def predict(
         self, patches: Patches | None = None, *, leaving: PerPatch | None = None
@@ -71,7 +71,7 @@ class GravityFit(Printable):
         where = self._observed if patches is None else patches
         return gravity(where, deterrence=self.deterrence, **law, **self._settings)
 
-    def _describe(self) -> tuple[str, list[tuple[str, str]]]:
+    def _describe(self) -> tuple[str, Rows]:
         values = {name: getattr(self, name) for name in ["scale", *_NAMES, "leaving"]}
         rows = [(n.replace("_", " "), f"{v:.4g}") for n, v in values.items() if v is not None]
         return f"Gravity model with {self.deterrence} deterrence", [

@@ -36,7 +36,7 @@ def centres(patches: pd.DataFrame) -> tuple[Floats, Floats]:
         table = pd.DataFrame(patches[["lon", "lat"]]).apply(pd.to_numeric, errors="coerce")
         lon, lat = table.to_numpy(float, na_value=np.nan, copy=True).T
     missing = np.isnan(lon + lat)
-    if missing.any() and has_shapes(patches) and _is_on_earth(patches.crs):
+    if missing.any() and has_shapes(patches) and is_on_earth(patches.crs):
         from netepi.network._shapes import shape_centres
 
         lon[missing], lat[missing] = shape_centres(patches.geometry[missing])
@@ -48,7 +48,7 @@ def places(patches: pd.DataFrame) -> tuple[Floats, Floats]:
     lon, lat = centres(patches)
     if (missing := np.isnan(lon + lat)).any():
         remedy = "Give the patches shapes, or the columns 'lon' and 'lat' in degrees."
-        if has_shapes(patches) and not _is_on_earth(patches.crs):
+        if has_shapes(patches) and not is_on_earth(patches.crs):
             remedy = "Give the shapes a reference system, as in patches.set_crs('EPSG:4326')."
         raise InputError(f"There is no location for {listed(patches.index[missing])}. {remedy}")
     if (outside := np.flatnonzero((abs(lon) > 360) | (abs(lat) > 90))).size:
@@ -66,6 +66,12 @@ def directions(lon: Floats, lat: Floats) -> Floats:
     return np.column_stack([np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)])
 
 
+def degrees_of(vectors: Floats) -> tuple[Floats, Floats]:
+    """The longitudes and latitudes that vectors of any length point to: `directions` undone."""
+    x, y, z = vectors.T
+    return np.degrees(np.arctan2(y, x)), np.degrees(np.arctan2(z, np.hypot(x, y)))
+
+
 def mean_places(
     lon: Floats, lat: Floats, weight: Floats, group: Ints, size: int
 ) -> tuple[Floats, Floats]:
@@ -73,11 +79,10 @@ def mean_places(
     known = np.isfinite(lon + lat)
     # The floor lets a member with no weight stand for its group if no other has a place.
     weight = np.maximum(weight[known], 1e-100)
-    x, y, z = sum_by(group[known], directions(lon[known], lat[known]).T * weight, size)
+    sums = sum_by(group[known], directions(lon[known], lat[known]).T * weight, size)
+    lon, lat = degrees_of(sums.T)
     nowhere = np.where(np.bincount(group[known], minlength=size) > 0, 0, np.nan)
-    return np.degrees(np.arctan2(y, x)) + nowhere, np.degrees(
-        np.arctan2(z, np.hypot(x, y))
-    ) + nowhere
+    return lon + nowhere, lat + nowhere
 
 
 def _measured(lon: Floats, lat: Floats, origin: Ints, destination: Ints) -> Pairs:
@@ -148,7 +153,8 @@ def refuse_coincident(ids: pd.Index, pairs: Pairs) -> None:
         )
 
 
-def _is_on_earth(crs: Any) -> bool:
+def is_on_earth(crs: Any) -> bool:
+    """Whether shapes in this reference system can be turned into degrees."""
     return crs is not None and (crs.is_geographic or crs.is_projected)
 
 

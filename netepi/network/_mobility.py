@@ -87,7 +87,7 @@ def gravity(
         "destination_power": _exponent("destination_power", destination_power),
         "decay": _exponent("decay", 2.0 if decay is None else decay),
     }
-    bare = without_edges(patches)
+    bare = _without_edges(patches)
     pairs, terms = gravity_terms(bare, deterrence, nearest, max_km)
     log_pull = terms @ list(law.values())
     model = {"name": "gravity", "deterrence": deterrence, **law}
@@ -126,7 +126,7 @@ def radiation(
     [75.0, 25.0]
     """
     when = _when(kind, period_days, stay_days)
-    bare = without_edges(patches)
+    bare = _without_edges(patches)
     people, leavers = bare.population.to_numpy(), _leavers(bare, leaving)
     pairs = near_pairs(bare._patches, nearest, max_km)
     order = np.lexsort((pairs.km, pairs.origin))
@@ -176,7 +176,7 @@ def adjacency(
     [100.0, 50.0, 50.0, 100.0]
     """
     when = _when(kind, period_days, stay_days)
-    bare = without_edges(patches)
+    bare = _without_edges(patches)
     origin, destination, rule = _neighbours(bare._patches, corners)
     count = _leavers(bare, leaving)[origin] / np.bincount(origin)[origin]
     model = {"name": "adjacency", "neighbours": rule}
@@ -195,8 +195,7 @@ def _neighbours(patches: pd.DataFrame, corners: bool) -> tuple[Ints, Ints, str]:
     return *gabriel_pairs(lon, lat), "Gabriel graph"
 
 
-def without_edges(patches: Patches) -> PatchNetwork:
-    """The patches alone, as a network."""
+def _without_edges(patches: Patches) -> PatchNetwork:
     if isinstance(patches, str) or hasattr(patches, "__fspath__"):
         raise InputError(f"patches is the path {show(patches)}; read it first, with read_patches.")
     table = patches if isinstance(patches, pd.DataFrame) else as_network(patches)._patches

@@ -11,7 +11,7 @@ import pandas as pd
 from scipy import sparse
 
 from netepi._arrays import Floats, Ints, frozen
-from netepi._display import Printable, counted
+from netepi._display import Printable, Rows, counted
 from netepi.network._account import Account
 from netepi.network._connectivity import Connectivity, connectivity
 from netepi.network._counts import Kind, edges_from_counts
@@ -305,7 +305,7 @@ class PatchNetwork(Printable):
             matrix.eliminate_zeros()
         return matrix
 
-    def _describe(self) -> tuple[str, list[tuple[str, str]]]:
+    def _describe(self) -> tuple[str, Rows]:
         kind = "round trips" if self.round_trips else "one-way moves"
         edges = counted(self.n_edges, "edge") + (f" ({kind})" if self.n_edges else "")
         return f"PatchNetwork: {counted(self.n_patches, 'patch')}, {edges}", [

@@ -2,6 +2,5 @@
 
 from netepi.sweeps._sweep import sweep
 from netepi.sweeps._tasks import Executor, map_tasks
-from netepi.sweeps._worker import Outcome
 
-__all__ = ["Executor", "Outcome", "map_tasks", "sweep"]
+__all__ = ["Executor", "map_tasks", "sweep"]

@@ -6,10 +6,9 @@ import re
 import sys
 from collections.abc import Callable, Iterable
 from concurrent import futures
-from numbers import Integral
 from typing import TYPE_CHECKING, Any, TypeAlias
 
-from netepi._errors import InputError, show
+from netepi._errors import InputError, is_integer, show
 from netepi.sweeps._pools import in_processes, on_pool, on_threads
 from netepi.sweeps._worker import Outcomes, attempt
 
@@ -34,7 +33,7 @@ def map_tasks(
     numbered = list(enumerate(tasks))
     if executor is None:
         return (attempt(function, position, task) for position, task in numbered)
-    if isinstance(executor, Integral) and not isinstance(executor, bool) and int(executor) > 0:
+    if is_integer(executor) and executor > 0:
         return in_processes(function, numbered, int(executor))
     if isinstance(executor, futures.ThreadPoolExecutor):
         return on_threads(function, numbered, executor)

@@ -9,15 +9,15 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.colors import Colormap, to_rgb
 from PIL import Image
 
-from netepi._errors import InputError, require_number
-from netepi._files import PathLike, replacing
+from netepi._errors import require_number, require_type
+from netepi._files import PathLike, replacing, require_suffix
 from netepi._progress import progress_bar
 from netepi.simulation import Run
 from netepi.viz._drawing import Drawing, draw_legend, map_axes
-from netepi.viz._figures import set_title
+from netepi.viz._figures import INK, set_title
 from netepi.viz._layout import Layout, layout_of
 from netepi.viz._maps import By, ScaleChoice, frames_of, relabelled
-from netepi.viz._quantities import Layer, require_run, rows_of, spaced_rows
+from netepi.viz._quantities import Layer, rows_of, spaced_rows
 from netepi.viz._scales import MISSING, ZERO, Scale, scale_for
 
 _MOST_FRAMES = 125
@@ -39,8 +39,8 @@ def animate(
     label: str | None = None,
     crs: Any = None,
     progress: bool | None = None,
-) -> None:
-    """Write a run's map as a looping GIF, with one colour scale for all frames.
+) -> Path:
+    """Write a run's map as a looping GIF, on one colour scale, and return the path.
 
     Parameters
     ----------
@@ -60,11 +60,11 @@ def animate(
     >>> model = ne.MixingModel(ne.datasets.us_air_travel(), ne.SIR(beta=0.5, gamma=0.2))
     >>> run = ne.simulate(model, days=60, infected={"NY": 10})
     >>> with TemporaryDirectory() as folder:
-    ...     ne.animate(run, f"{folder}/spread.gif", days=[40, 50, 60])
+    ...     ne.animate(run, f"{folder}/spread.gif", days=[40, 50, 60]).name
+    'spread.gif'
     """
-    require_run(run)
-    if Path(path).suffix.lower() != ".gif":
-        raise InputError(f"An animation is a GIF; give a path that ends in .gif, not {path}.")
+    require_type("run", run, Run, "a Run, such as simulate returns")
+    require_suffix(path, ".gif")
     milliseconds = 1000 / require_number("fps", fps, positive=True, most=50)
     rows = spaced_rows(run.days, _MOST_FRAMES) if days is None else rows_of(run, days)
     layer = relabelled(frames_of(run, quantity, rows, by, per), label)
@@ -78,6 +78,7 @@ def animate(
         frames[0].save(
             scratch, save_all=True, append_images=frames[1:], duration=milliseconds, loop=0
         )
+    return Path(path).expanduser()
 
 
 def _pictures(layout: Layout, layer: Layer, scale: Scale) -> Iterator[Image.Image]:
@@ -97,7 +98,7 @@ def _palette(scale: Scale) -> Image.Image:
     fills = scale.cmap(np.linspace(0, 1, 128))[:, :3]
     borders = np.concatenate([fills[::4] * share + 0.27 * (1 - share) for share in (0.85, 0.6)])
     # From the ink of the text to the paper.
-    greys = np.linspace(to_rgb("#1f2933"), [0.94, 0.94, 0.95], 40)
+    greys = np.linspace(to_rgb(INK), [0.94, 0.94, 0.95], 40)
     colours = np.concatenate([[to_rgb(ZERO), to_rgb(MISSING)], fills, borders, greys])
     palette = Image.new("P", (1, 1))
     palette.putpalette(np.round(255 * colours).astype(np.uint8).tobytes())

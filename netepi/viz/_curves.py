@@ -2,7 +2,7 @@
 
 from collections.abc import Hashable, Iterable, Sequence
 from itertools import cycle, product
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -16,13 +16,7 @@ from netepi.models import Model
 from netepi.network import PatchNetwork, patch_positions
 from netepi.simulation import Run
 from netepi.simulation.stochastic import Ensemble
-from netepi.viz._figures import (
-    COLOURS,
-    Keys,
-    finished,
-    key,
-    set_title,
-)
+from netepi.viz._figures import COLOURS, Keys, finished, key, set_title
 from netepi.viz._maps import By
 from netepi.viz._quantities import People, band_pairs, interval, people_of, rate_label
 from netepi.viz._time_axes import finish_time_axes, mark_interventions, time_axes
@@ -44,7 +38,7 @@ def plot_curves(
     patches: Iterable[Hashable] | Hashable | None = None,
     by: By = "residence",
     per: float | None = 100_000,
-    scale: str = "linear",
+    scale: Literal["linear", "log"] = "linear",
     title: str | None = None,
     ax: Axes | None = None,
     path: PathLike | None = None,
@@ -147,9 +141,9 @@ def _quantiles(ensemble: Ensemble, quantity: str, position: int | None, by: str)
     require_choice("An ensemble counts by residence, and by", by, ["residence"])
     nouns = {"prevalence": "Infectious people", "incidence": "New infections"}
     require_choice("An ensemble's quantity", quantity, [*nouns, *ensemble.model.compartments])
-    series = "infectious" if quantity == "prevalence" else quantity
-    table = ensemble.bands(series, None if position is None else ensemble.network.ids[position])
-    middle = table[0.5] if 0.5 in table else _of(ensemble.mean(series).to_numpy(), position)
+    patch = None if position is None else ensemble.network.ids[position]
+    table = ensemble.bands(quantity, patch=patch)
+    middle = table[0.5] if 0.5 in table else _of(ensemble.mean(quantity).to_numpy(), position)
     edges = [table[q] for pair in band_pairs(ensemble.quantiles) for q in pair]
     everyone = _of(ensemble.summary()["population"].to_numpy(), position)
     noun = nouns.get(quantity, f"People in {quantity}")

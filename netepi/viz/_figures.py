@@ -9,7 +9,7 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from matplotlib.legend import Legend
 
-from netepi._errors import InputError, require_choice
+from netepi._errors import require_choice, require_type
 from netepi._files import PathLike, replacing
 
 INK, MUTED, FAINT = "#1f2933", "#5f6b76", "#e1e4e8"
@@ -34,8 +34,7 @@ def new_figure(size: tuple[float, float], for_file: bool, layout: Any = "none") 
 
 def require_axes(ax: Any) -> Axes:
     """Refuse anything but one matplotlib axes."""
-    if not isinstance(ax, Axes):
-        raise InputError(f"ax is a {type(ax).__name__}; give one matplotlib Axes.")
+    require_type("ax", ax, Axes, "one matplotlib Axes")
     return ax
 
 

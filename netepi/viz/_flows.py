@@ -2,6 +2,7 @@
 
 from typing import Any, Literal, NamedTuple
 
+import networkx as nx
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
@@ -38,7 +39,7 @@ class _Links(NamedTuple):
 
 
 def plot_network(
-    network: Any,
+    network: PatchNetwork | nx.DiGraph,
     *,
     most: int | None = None,
     components: Literal["strong", "weak"] = "strong",

@@ -14,8 +14,7 @@ from pyproj.exceptions import CRSError
 from netepi._arrays import Bools, Floats, Ints, ratio
 from netepi._display import counted
 from netepi._errors import InputError, listed, show
-from netepi.network import PatchNetwork, centres, has_shapes
-from netepi.network._geography import _is_on_earth
+from netepi.network import PatchNetwork, centres, has_shapes, is_on_earth
 from netepi.viz._graph_layout import graph_positions
 from netepi.viz._insets import Inset, far_groups, with_insets
 from netepi.viz._projection import Shapes, graticule, is_regional, mended, on_sphere, worldwide
@@ -114,7 +113,7 @@ def _parts(patches: pd.DataFrame) -> tuple[Shapes, Ints, bool]:
     """Polygons, or else one point, for each patch; their patches; whether they are in degrees."""
     shapes, on_earth = np.full(len(patches), None, dtype=object), True
     if has_shapes(patches) and not (patches.geometry.isna() | patches.geometry.is_empty).all():
-        on_earth = _is_on_earth(patches.crs)
+        on_earth = is_on_earth(patches.crs)
         shapes = (patches.geometry.to_crs(4326) if on_earth else patches.geometry).to_numpy()
     parts, owner = _polygons(shapes)
     bare = np.setdiff1d(np.arange(len(patches)), owner)

@@ -1,14 +1,16 @@
 """A Lyapunov function along a run."""
 
+from typing import Literal
+
 import numpy as np
 from matplotlib.axes import Axes
 
-from netepi._errors import InputError, require_choice
+from netepi._errors import InputError, require_choice, require_type
 from netepi._files import PathLike
 from netepi.simulation import Run
 from netepi.stability import Certificate, LyapunovFunction, certify
 from netepi.viz._figures import COLOURS, Keys, finished, key, set_title
-from netepi.viz._quantities import lyapunov_of, require_run
+from netepi.viz._quantities import lyapunov_of
 from netepi.viz._time_axes import finish_time_axes, mark_interventions, time_axes
 
 
@@ -16,7 +18,7 @@ def plot_lyapunov(
     run: Run,
     function: LyapunovFunction | Certificate | None = None,
     *,
-    scale: str = "log",
+    scale: Literal["linear", "log"] = "log",
     title: str | None = None,
     ax: Axes | None = None,
     path: PathLike | None = None,
@@ -42,7 +44,7 @@ def plot_lyapunov(
     >>> ne.plot_lyapunov(run).lines[0].get_label()
     'Proved not to rise'
     """
-    require_run(run)
+    require_type("run", run, Run, "a Run, such as simulate returns")
     require_choice("scale", scale, ["linear", "log"])
     function = lyapunov_of(certify(run.model) if function is None else function)
     table = function.along(run)

@@ -4,13 +4,15 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any, Literal
 
+import networkx as nx
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import Colormap
 
 from netepi._arrays import Ints
-from netepi._errors import InputError, require_number, show
+from netepi._errors import InputError, require_number, require_type, show
 from netepi._files import PathLike
+from netepi.network import PatchNetwork
 from netepi.simulation import Run
 from netepi.viz._drawing import Drawing, draw_legend, map_axes
 from netepi.viz._figures import finished, require_axes, set_title
@@ -21,7 +23,6 @@ from netepi.viz._quantities import (
     infectious,
     layer_of,
     peak_row,
-    require_run,
     rows_of,
     run_layer,
 )
@@ -38,7 +39,7 @@ def plot_map(
     day: float | None = None,
     by: By = "residence",
     per: float | None = 100_000,
-    network: Any = None,
+    network: PatchNetwork | nx.DiGraph | None = None,
     scale: ScaleChoice = None,
     limits: tuple[float, float] | None = None,
     cmap: str | Colormap | None = None,
@@ -55,7 +56,7 @@ def plot_map(
 
     Parameters
     ----------
-    source : Run, Equilibrium, ReproductionNumber, Certificate, PatchNetwork, Series or mapping
+    source : Run, Equilibrium, ReproductionNumber, Certificate, network, Series or mapping
     quantity : str, optional
         The first of each list is the default.
 
@@ -142,7 +143,7 @@ def plot_maps(
     >>> [ax.get_title("left") for ax in ne.plot_maps(run, days=[20, 40])]
     ['Day 20', 'Day 40']
     """
-    require_run(run)
+    require_type("run", run, Run, "a Run, such as simulate returns")
     if require_number("columns", columns, positive=True) % 1:
         raise InputError(f"columns is {show(columns)}; give a whole number.")
     rows = (

@@ -7,7 +7,7 @@ import shapely
 from pyproj import Proj
 
 from netepi._arrays import Floats
-from netepi.network._geography import directions
+from netepi.network import degrees_of, directions
 
 Shapes = np.ndarray[Any, np.dtype[np.object_]]
 
@@ -92,8 +92,7 @@ def worldwide(parts: Shapes) -> tuple[Shapes, list[Floats]]:
 
 
 def _azimuthal(parts: Shapes) -> Proj:
-    x, y, z = enclosing_cap(on_sphere(parts))[0]
-    lon, lat = np.degrees([np.arctan2(y, x), np.arctan2(z, np.hypot(x, y))])
+    lon, lat = degrees_of(enclosing_cap(on_sphere(parts))[0])
     return Proj(proj="laea", lon_0=lon, lat_0=lat, ellps="WGS84")
 
 

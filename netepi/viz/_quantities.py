@@ -4,11 +4,12 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
+import networkx as nx
 import numpy as np
 import pandas as pd
 
 from netepi._arrays import Floats, Ints, ratio
-from netepi._errors import InputError, listed, require_choice, require_number, show
+from netepi._errors import InputError, listed, require_choice, require_number, require_type, show
 from netepi.analysis import Equilibrium, ReproductionNumber
 from netepi.models import Model
 from netepi.network import PatchNetwork, as_network, patch_positions
@@ -74,29 +75,21 @@ def layer_of(
         if quantity is not None:
             raise InputError("A Series has one quantity; to name it, use label= or title=.")
         return _series_layer(source, network)
-    if isinstance(source, PatchNetwork):
-        require_choice("The column", quantity or "population", source._patches.columns)
-        return _series_layer(source._patches[quantity or "population"], source)
+    if isinstance(source, PatchNetwork | nx.Graph):
+        network, column = as_network(source), quantity or "population"
+        require_choice("The column", column, network._patches.columns)
+        return _series_layer(network._patches[column], network)
     raise InputError(
         f"A {type(source).__name__} cannot be mapped. Give a run, an equilibrium, R0, a "
         "certificate, a network, or a Series by patch id with network=."
     )
 
 
-def require_run(run: Any) -> None:
-    """Refuse anything but a run."""
-    if not isinstance(run, Run):
-        raise InputError(f"run is a {type(run).__name__}; give the result of simulate.")
-
-
 def lyapunov_of(source: Certificate | LyapunovFunction) -> LyapunovFunction:
     """The function itself, or a certificate's."""
     if isinstance(source, LyapunovFunction):
         return source
-    if not isinstance(source, Certificate):
-        raise InputError(
-            f"function is a {type(source).__name__}; give a certificate or a Lyapunov function."
-        )
+    require_type("function", source, Certificate, "a certificate or a Lyapunov function")
     if source.lyapunov is None:
         raise InputError(
             f"The verdict {source.verdict!r} comes with no Lyapunov function. For a candidate, "

@@ -18,7 +18,7 @@ Extend = Literal["neither", "min", "max", "both"]
 
 MISSING, ZERO = "#c9ccd1", "#ffffff"
 
-_DECADES = 4
+_DECADES = 5
 _CLASSES = 5
 _LEGEND_CHARACTERS = 50
 # All stay in order for every common kind of colour blindness. Their palest ends are cut
@@ -136,7 +136,7 @@ def _logarithmic(values: Floats, limits: Any) -> tuple[Normalize, Floats]:
         positive = values[values > 0] if values.max() > 0 else np.ones(1)
         high = positive.max()
         top = np.ceil(np.log10(high))
-        low = 10 ** np.clip(np.floor(np.log10(positive.min())), top - _DECADES - 1, top - 1)
+        low = 10 ** np.clip(np.floor(np.log10(positive.min())), top - _DECADES, top - 1)
     if (least := min(values.min(), low)) < 0 or low == 0:
         raise InputError(f"A log scale cannot reach {least:g}; use scale='linear'.")
     powers = 10 ** np.arange(np.floor(np.log10(low)), np.ceil(np.log10(high)) + 1)

@@ -48,7 +48,8 @@ def test_check_gives_the_account(study):
     files = [study.folder / "flows.csv", "--patches", study.folder / "towns.csv"]
     assert study.command("check", *files) == 2 and "--kind" in study.err
     assert study.command("check", *files, "--kind", "commuting") == 0
-    assert "1 strong component" in study.out and "workers" in study.out
+    assert "1 strong component" in study.out and "count: workers\n" in study.out
+    assert [study.out.count(fact) for fact in ("strong", "edges", "\n  people  ")] == [1, 1, 1]
     options = ["--count", "2", "--exclude", "c", "--flow-options", "separator=,", "--json"]
     assert study.command("check", *files, "--kind", "commuting", *options) == 0
     found = json.loads(study.out)

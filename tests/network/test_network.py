@@ -67,6 +67,17 @@ def test_ends_may_be_categories_in_any_order(network):
         ne.PatchNetwork(PATCHES, edges)
 
 
+def test_named_parts_and_files_print_on_a_line_each():
+    figures = {"flow_files": ["a", "b"], "cut": {"edges_across": 1200, "people": 3}}
+    assert repr(ne.Account(figures | {"dropped_ids": {"x_1": 2, "y": 1}})).splitlines()[1:] == [
+        "  flow files   a",
+        "               b",
+        "  cut          edges across: 1,200",
+        "               people: 3",
+        "  dropped ids  x_1: 2, y: 1",
+    ]
+
+
 def test_a_long_account_is_cut_short_in_print():
     account = ne.Account({"dropped": dict.fromkeys(range(100), 1234.5)})
     assert repr(account).endswith("7: 1,234 and 92 more")

@@ -80,11 +80,13 @@ def test_german_districts(reference_data):
     assert totals(network) == (400, 84_358_845, 46_991, 13_459_370)
     assert counts(network)["04011", "01001"] == 70
     assert network.patches.crs == 25832
+    assert network.patches.loc["01003", "name"] == "Lübeck"
+    assert network.account["columns"]["name"] == "GEN"
     assert network.account["patches_without_shape"] == []
 
     older = read_network(flows, folder / "12411-0015.csv", population="31.12.2020", **options)
     assert totals(older) == (401, 83_155_031, 46_991, 13_459_370)
-    assert "Lübeck" in older.patches.loc["01003", "column_1"]
+    assert "Lübeck" in older.patches.loc["01003", "name"]
 
 
 def test_lodes(reference_data):

@@ -39,7 +39,7 @@ def tables(many):
     runs = [many.run(number) for number in range(many.runs)]
     tables = {name: np.array([run[name] for run in runs]) for name in MODEL.compartments}
     incidence = np.array([run.incidence for run in runs])
-    return tables | {"infectious": tables["I"] + tables["A"], "incidence": incidence}
+    return tables | {"prevalence": tables["I"] + tables["A"], "incidence": incidence}
 
 
 def assert_same(one, other):
@@ -61,21 +61,21 @@ def test_bands_and_means_are_those_of_the_runs(many, tables):
 
     for name, values in tables.items():
         assert np.array_equal(many.bands(name), quantiles(values.sum(axis=2)).T)
-        assert np.array_equal(many.bands(name, "a"), quantiles(values[:, :, 1]).T)
+        assert np.array_equal(many.bands(name, patch="a"), quantiles(values[:, :, 1]).T)
         assert np.array_equal(many.quantile(name, 0.75), quantiles(values)[3])
         assert np.array_equal(many.totals(name), values.sum(axis=2).T)
         np.testing.assert_allclose(many.mean(name), values.mean(axis=0))
 
 
 def test_outcomes_and_arrivals_follow_their_definitions(many, tables):
-    infected = tables["E"] + tables["infectious"]
+    infected = tables["E"] + tables["prevalence"]
     for number, row in many.outcomes.iterrows():
         total, new = infected[number].sum(axis=1), tables["incidence"][number]
         small = "undecided" if total[-1] else "died out"
         assert row["outcome"] == ("outbreak" if new.sum() >= 100 else small)
         ended = np.nan if total[-1] else many.days[total == 0][0]
         np.testing.assert_equal(row["extinction_day"], ended)
-        assert row["peak_infectious"] == tables["infectious"][number].sum(axis=1).max()
+        assert row["peak_infectious"] == tables["prevalence"][number].sum(axis=1).max()
         arrivals = [min(many.days[seen > 0], default=np.nan) for seen in (infected[number] + new).T]
         np.testing.assert_equal(many.arrival_days.loc[number].tolist(), arrivals)
     assert many.outcomes["outcome"].nunique() == 3
@@ -145,8 +145,8 @@ def test_printing_json_pickling_and_progress(many, capsys):
 
 
 def test_compartments_keep_names_that_other_series_have():
-    steps = [ne.Infection("S", "infectious"), ne.Transition("infectious", "incidence", 1)]
-    disease = ne.Disease(["S", "infectious", "incidence"], steps, "infectious", beta=0)
+    steps = [ne.Infection("S", "prevalence"), ne.Transition("prevalence", "incidence", 1)]
+    disease = ne.Disease(["S", "prevalence", "incidence"], steps, "prevalence", beta=0)
     many = ensemble(ne.MixingModel(NETWORK, disease), 50, {"a": 4}, runs=2, seed=1)
     assert many.totals("incidence").iloc[-1].tolist() == [4, 4]
     assert many.died_out == 1
@@ -173,7 +173,7 @@ def test_bad_arguments(options, message):
     ("ask", "message"),
     [
         (lambda e: e.bands("X"), "'incidence'"),
-        (lambda e: e.bands("I", "nowhere"), "'nowhere'"),
+        (lambda e: e.bands("I", patch="nowhere"), "'nowhere'"),
         (lambda e: e.quantile("I", 0.9), "kept 0.05"),
         (lambda e: e.run(40), "0 to 39"),
     ],

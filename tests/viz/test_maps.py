@@ -229,10 +229,21 @@ def test_a_failed_write_keeps_the_earlier_file(tmp_path, monkeypatch):
         (lambda run: ne.plot_map(ne.certify(run.model), "margins"), "no margins"),
         (lambda run: ne.plot_maps(run, days=5), "list of days"),
         (lambda run: ne.plot_maps(run, "peak_day"), "does not change"),
-        (lambda run: ne.animate(run, "film.mp4"), "ends in .gif"),
+        (lambda run: ne.animate(run, "film.mp4"), "must end in .gif"),
     ],
 )
 def test_mistakes_are_named(call, message):
     with pytest.raises(ne.InputError, match=message):
         call(outbreak(shaped(squares(3)), 10))
     assert not pyplot.get_fignums()
+
+
+def test_a_digraph_is_mapped_as_its_network_is():
+    network = shaped(squares(4))
+    assert np.array_equal(shown(network.to_networkx()), network.population)
+
+
+def test_an_animation_and_a_report_return_their_paths(tmp_path):
+    run = outbreak(shaped(squares(2)))
+    assert ne.animate(run, tmp_path / "a.gif", days=[0]) == tmp_path / "a.gif"
+    assert ne.write_report(run, tmp_path / "a.html") == tmp_path / "a.html"

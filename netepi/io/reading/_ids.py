@@ -35,7 +35,7 @@ def whole(label: str) -> str:
     return label
 
 
-def loose(label: str) -> str:
+def _key(label: str) -> str:
     """What two spellings of an id share: no leading zeros, zero decimals or letter case."""
     if not label.isdecimal():
         number = re.fullmatch(r"(\d+)[.,]0{1,2}", label)
@@ -55,20 +55,20 @@ class Known:
 
     @cached_property
     def _loose(self) -> dict[str, int]:
-        return self._index({label: loose(label) for label in self._exact})
+        return self._index({label: _key(label) for label in self._exact})
 
     @cached_property
     def _footnoted(self) -> dict[str, int]:
         notes = {label: _FOOTNOTE.fullmatch(label) for label in self._exact}
-        return self._index({label: loose(note[1]) for label, note in notes.items() if note})
+        return self._index({label: _key(note[1]) for label, note in notes.items() if note})
 
     @cached_property
     def _codes(self) -> dict[str, int]:
-        return self._index({label: loose(code_of(label)) for label in self._exact})
+        return self._index({label: _key(code_of(label)) for label in self._exact})
 
     def _by_code(self, label: str) -> int:
         """The patch with a label's code. If both have a name too, one must begin with the other."""
-        position = self._codes.get(loose(code_of(label)), UNKNOWN)
+        position = self._codes.get(_key(code_of(label)), UNKNOWN)
         if position < 0 or is_total(label):
             return UNKNOWN
         names = (
@@ -90,13 +90,13 @@ class Known:
     def _find_inexactly(self, label: str) -> int:
         if label.isalpha() and self._all_digits:
             return UNKNOWN
-        if (position := self._loose.get(loose(label))) is not None:
+        if (position := self._loose.get(_key(label))) is not None:
             return position
         if (position := self._by_code(label)) >= 0:
             return position
         if note := _FOOTNOTE.fullmatch(label):
-            return max(self._loose.get(loose(note[1]), UNKNOWN), UNKNOWN)
-        return max(self._footnoted.get(loose(label), UNKNOWN), UNKNOWN)
+            return max(self._loose.get(_key(note[1]), UNKNOWN), UNKNOWN)
+        return max(self._footnoted.get(_key(label), UNKNOWN), UNKNOWN)
 
     def find(self, labels: Sequence[str]) -> Ints:
         """Each label's position among the ids; negative if it has none, or several."""
@@ -158,7 +158,7 @@ class Known:
             doubtful = [label for label in numbers if self._loose.get(label) == _AMBIGUOUS]
         if doubtful:
             label = min(doubtful)
-            twins = sorted(patch for patch in self._exact if loose(patch) == loose(label))
+            twins = sorted(patch for patch in self._exact if _key(patch) == _key(label))
             raise InputError(
                 f"The id {label!r} in {where} is ambiguous: the patches {listed(twins)} differ "
                 "only by leading zeros or letter case. Write the ids as the patch table does, or "
@@ -168,7 +168,7 @@ class Known:
 
 def _harmless(label: str, patch: str) -> bool:
     """Whether a second spelling in one column is surely the same id: it only lost something."""
-    return loose(label) == loose(patch) and not _has_zero(label)
+    return _key(label) == _key(patch) and not _has_zero(label)
 
 
 def build(parts: Sequence[Column], prefix: int | None, known: Known | None = None) -> Column:
@@ -253,9 +253,9 @@ def named_by(labels: Sequence[str], patterns: Any) -> Bools:
     if not texts:
         return np.zeros(len(labels), bool)
     exact = set(texts) & set(labels)
-    near = {loose(text) for text in texts if text not in exact}
+    near = {_key(text) for text in texts if text not in exact}
     wild = [text for text in texts if "*" in text or "?" in text]
     return np.array(
-        [t in exact or loose(t) in near or any(fnmatchcase(t, w) for w in wild) for t in labels],
+        [t in exact or _key(t) in near or any(fnmatchcase(t, w) for w in wild) for t in labels],
         dtype=bool,
     )

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from netepi._errors import InputError, require_choice, show
+from netepi._errors import InputError, is_integer, require_choice, show
 
 Columns = str | int | Sequence[str | int]
 """A column's name or its position from 0, or a list of them."""
@@ -90,11 +90,6 @@ def _fault(key: str, value: Any) -> str | None:
     if key in ("member", "layer") and not isinstance(value, str):
         return "a name"
     return None
-
-
-def is_integer(value: Any) -> bool:
-    """Whether a value is an integer, and not True or False."""
-    return isinstance(value, int | np.integer) and not isinstance(value, bool)
 
 
 def as_list(value: Any) -> list[Any]:

@@ -82,9 +82,8 @@ def _other_columns(flows: Flows, rows: Ints, again: Bools, log: Log) -> dict[str
         if numbers is None or differs.any() or additive:
             unclear.append(table.name(position))
         else:
-            kept[table.heading(position, [*_EDGE_COLUMNS, *kept])] = numbers[
-                np.append(True, ~again)
-            ]
+            heading = table.heading(position, [*_EDGE_COLUMNS, *kept])
+            kept[heading] = numbers[np.append(True, ~again)]
     if unclear:
         log.note(
             f"Left out the columns {listed(unclear)} of {table.source}, which have no one value "

@@ -11,11 +11,11 @@ import pandas as pd
 
 from netepi._arrays import Bools, Floats, Ints, sum_by
 from netepi._display import counted
-from netepi._errors import InputError, listed, require_choice, require_number, show
+from netepi._errors import InputError, is_integer, listed, require_choice, require_number, show
 from netepi.io.reading import _ids, _roles, _totals, _words
 from netepi.io.reading._column import Column
 from netepi.io.reading._numbers import People, read_people, scale_of
-from netepi.io.reading._options import Columns, Log, Options, is_integer
+from netepi.io.reading._options import Columns, Log, Options
 from netepi.io.reading._sources import read_table
 from netepi.io.reading._table import Table
 

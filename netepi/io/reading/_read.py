@@ -157,7 +157,7 @@ def read_network(
         places, pairs = _steps.joined(rows, places, of_flows, unlinked, keep, log)
         table = _settle.patch_frame(places, log)
     del rows  # the cells of a national table are most of the memory in use
-    table = _steps.with_shapes(table, places, geometry, prefix, of_shapes, log)
+    table = _steps.with_names_and_shapes(table, places, geometry, prefix, of_shapes, log)
     network = PatchNetwork.from_counts(
         pairs.frame(table.index), table, kind=kind, period_days=period_days, stay_days=stay_days
     )
@@ -210,7 +210,7 @@ def _without_flows(
 ) -> PatchNetwork:
     places = _settle.settle_alone(places, choices.keep, log)
     table = _settle.patch_frame(places, log)
-    table = _steps.with_shapes(table, places, geometry, choices.prefix, of_shapes, log)
+    table = _steps.with_names_and_shapes(table, places, geometry, choices.prefix, of_shapes, log)
     return _steps.accounted(PatchNetwork(table), log)
 
 

@@ -24,13 +24,13 @@ def _ask(table: Table, role: str, example: str, candidates: Sequence[int] = ()) 
 
 
 def _numeric(table: Table, taken: Sequence[int]) -> list[int]:
-    """The other columns in which at least half of what is written is a number."""
+    """The other columns in which at least a quarter of what is written is a number."""
     return [
         position
         for position, column in enumerate(table.columns)
         if position not in taken
         and table.names[position] != (ROW_LABELS,)
-        and 0 < 2 * column.sizes[column.numeric].sum() >= (~column.blank).sum() / 2
+        and 4 * column.sizes[column.numeric].sum() >= max((~column.blank).sum(), 1)
     ]
 
 

@@ -10,7 +10,7 @@ import pandas as pd
 from netepi._arrays import Ints
 from netepi._display import counted
 from netepi._errors import InputError, listed, show
-from netepi.io.reading import _ids, _words
+from netepi.io.reading import _ids, _names, _words
 from netepi.io.reading._bytes import expand, open_file
 from netepi.io.reading._column import Column
 from netepi.io.reading._ids import Known
@@ -25,9 +25,9 @@ _ROW_COUNTERS = {"fid", "objectid", "ogcfid", ROW_LABELS}
 
 def from_source(
     source: Any, frame: pd.DataFrame, prefix: int | None, options: Options, log: Log
-) -> Any:
-    """The shape of each patch of ``frame``, from boundary files or a table of coordinates."""
-    shapes, patches, files = [], [], []
+) -> tuple[Any, pd.DataFrame]:
+    """Each patch's shape, from boundaries or coordinates, and the columns that may name it."""
+    shapes, patches, names, files = [], [], [], []
     for item in expand(source, "geometry"):
         if isinstance(item, pd.DataFrame):
             layers = {"": from_frame(item, "the geometry data frame", options)}
@@ -44,13 +44,15 @@ def from_source(
             )
         shapes.append(own)
         patches.append(patch)
+        names.append(_names.name_columns(table, patch))
         files.append(table.source)
     log.figures["geometry_files"] = files
     patch = np.concatenate(patches)
     if unused := int((patch < 0).sum()):
         log.note(f"Left out {counted(unused, 'shape')} with an id that is no patch.")
     together = pd.concat([pd.Series(own.to_crs(shapes[0].crs)) for own in shapes]).array
-    return _by_patch(together, patch, list(frame.index), log)
+    candidates = _names.by_patch(pd.concat(names), frame.index)
+    return _by_patch(together, patch, list(frame.index), log), candidates
 
 
 def from_patches(places: Places, options: Options, log: Log) -> Any:

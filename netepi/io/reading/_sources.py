@@ -9,13 +9,13 @@ from typing import Any, TypeAlias
 
 import pandas as pd
 
-from netepi._errors import InputError, listed, show, suggest
+from netepi._errors import InputError, is_integer, listed, show, suggest
 from netepi._files import PathLike
 from netepi.io.reading import _boundaries
 from netepi.io.reading._bytes import MOST_CELLS, File, damaged, expand, open_file
 from netepi.io.reading._column import Column, cell_text, tidy
 from netepi.io.reading._layout import with_header, without_blanks
-from netepi.io.reading._options import Log, Options, as_list, is_integer
+from netepi.io.reading._options import Log, Options, as_list
 from netepi.io.reading._table import Table, concatenate, name_key, selected
 from netepi.io.reading._text import read_text
 

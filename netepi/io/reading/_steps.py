@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from netepi._errors import InputError
-from netepi.io.reading import _flows, _ids, _matrix, _pairs, _roles, _settle, _shapes
+from netepi.io.reading import _flows, _ids, _matrix, _names, _pairs, _roles, _settle, _shapes
 from netepi.io.reading._flows import FlowChoices, Flows
 from netepi.io.reading._ids import Known
 from netepi.io.reading._numbers import scale_of
@@ -135,7 +135,7 @@ def _no_populations(rows: Flows) -> InputError:
     )
 
 
-def with_shapes(
+def with_names_and_shapes(
     table: pd.DataFrame,
     places: Places | None,
     geometry: Any,
@@ -143,10 +143,12 @@ def with_shapes(
     options: Options,
     log: Log,
 ) -> pd.DataFrame:
-    """The patch table with shapes, if any input has them."""
+    """The patch table with names and shapes, if any input has them."""
+    table = _names.with_names(table, table, "the patch table", log)
     shapes = None
     if geometry is not None:
-        shapes = _shapes.from_source(geometry, table, prefix, options, log)
+        shapes, candidates = _shapes.from_source(geometry, table, prefix, options, log)
+        table = _names.with_names(table, candidates, "the boundaries", log)
     elif places is not None:
         shapes = _shapes.from_patches(places, options, log)
     if shapes is None:

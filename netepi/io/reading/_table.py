@@ -12,10 +12,10 @@ import pandas as pd
 
 from netepi._arrays import Bools, Ints
 from netepi._display import counted
-from netepi._errors import InputError, listed, show, suggest
+from netepi._errors import InputError, is_integer, listed, show, suggest
 from netepi.io.reading import _words
 from netepi.io.reading._column import Column, cell_text, tidy
-from netepi.io.reading._options import Columns, Log, Options, as_list, is_integer
+from netepi.io.reading._options import Columns, Log, Options, as_list
 
 
 @dataclass(frozen=True, eq=False)

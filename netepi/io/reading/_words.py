@@ -54,6 +54,7 @@ ID = _set(
     "mnemonic コード"
 )
 PLACE = _set("name county state region district city place municipality country geography 地域")
+NAME = _set("name nom nombre nome naam navn namn nimi nazwa название 名称 이름")
 LONGITUDE = _set("lon lng longitude intptlon intptlong longitud")
 LATITUDE = _set("lat latitude intptlat latitud")
 TIME = _set(

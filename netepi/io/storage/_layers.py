@@ -11,22 +11,12 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from netepi._errors import InputError
-from netepi._files import PathLike
 from netepi.network import centres, has_shapes
 
 OWN_FIELDS = ("fid", "geom")
 """The names that a GeoPackage layer keeps for its row numbers and its shapes."""
 
 _ENVELOPE_BYTES = (0, 32, 48, 48, 64)
-
-
-def require_suffix(path: PathLike, *suffixes: str) -> str:
-    """Which of these suffixes the path has."""
-    for suffix in suffixes:
-        if str(path).lower().endswith(suffix):
-            return suffix
-    raise InputError(f"The name of {path} must end in {' or '.join(suffixes)}.")
 
 
 def patch_geometry(patches: pd.DataFrame) -> Any:

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from netepi._files import PathLike, replacing
+from netepi._files import PathLike, replacing, require_suffix
 from netepi.io.storage._fields import distinct_names, restored, stored
 from netepi.io.storage._json import decode, encode
 from netepi.io.storage._layers import (
@@ -19,7 +19,6 @@ from netepi.io.storage._layers import (
     opened,
     patch_geometry,
     read_layer,
-    require_suffix,
     write_layer,
 )
 from netepi.io.storage._versions import Foreign, header, loading, require_header

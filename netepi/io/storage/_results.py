@@ -1,16 +1,15 @@
 """A run's numbers as tables for other programs."""
 
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from netepi._errors import InputError
-from netepi._files import PathLike, replacing
+from netepi._errors import require_type
+from netepi._files import PathLike, replacing, require_suffix
 from netepi.io.storage._csv import write_csv
 from netepi.io.storage._fields import distinct_names, plain
-from netepi.io.storage._layers import OWN_FIELDS, patch_geometry, require_suffix, write_layer
+from netepi.io.storage._layers import OWN_FIELDS, patch_geometry, write_layer
 from netepi.network import has_shapes
 from netepi.simulation import Run
 
@@ -40,7 +39,7 @@ def write_results(run: Run, path: PathLike, *, present: bool = False) -> Path:
     ...     pd.read_csv(write_results(run, f"{folder}/results.csv")).columns.tolist()
     ['day', 'id', 'name', 'S', 'I', 'R', 'incidence']
     """
-    require_run(run)
+    require_type("run", run, Run, "a Run, such as simulate returns")
     suffix = require_suffix(path, ".csv", ".csv.gz", ".parquet", ".gpkg")
     table = _tidy(run, present)
     if suffix.startswith(".csv"):
@@ -53,14 +52,6 @@ def write_results(run: Run, path: PathLike, *, present: bool = False) -> Path:
             fields = distinct_names(table.columns, OWN_FIELDS)
             write_layer(file, "results", table.set_axis(fields, axis=1))
     return Path(path).expanduser()
-
-
-def require_run(run: Any) -> None:
-    """Refuse anything but a run."""
-    if not isinstance(run, Run):
-        raise InputError(
-            f"run is a {type(run).__name__}; give a Run, such as simulate returns, first."
-        )
 
 
 def _tidy(run: Run, present: bool) -> pd.DataFrame:

@@ -9,12 +9,11 @@ from pathlib import Path
 import numpy as np
 
 from netepi._arrays import frozen
-from netepi._errors import InputError
+from netepi._errors import InputError, require_type
 from netepi._files import PathLike, replacing
 from netepi.io.storage._json import decode, encode
 from netepi.io.storage._models import model_as_data, model_from_data
 from netepi.io.storage._networks import read_geopackage, write_geopackage
-from netepi.io.storage._results import require_run
 from netepi.io.storage._versions import Foreign, header, loading, require_header
 from netepi.simulation import Run, checked_interventions
 
@@ -38,7 +37,7 @@ def save_run(run: Run, path: PathLike) -> Path:
     ...     load_run(save_run(run, f"{folder}/flu.netepi"))["I"].equals(run["I"])
     True
     """
-    require_run(run)
+    require_type("run", run, Run, "a Run, such as simulate returns")
     model, mixing = model_as_data(run.model)
     given = {
         "days": run.days,

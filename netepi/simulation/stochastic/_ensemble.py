@@ -10,24 +10,24 @@ import numpy as np
 import pandas as pd
 
 from netepi._arrays import Floats, Ints, frozen
-from netepi._display import Printable, counted
-from netepi._errors import InputError, listed, require_choice, require_number
+from netepi._display import Printable, Rows, counted
+from netepi._errors import InputError, listed, require_choice, require_number, require_whole
 from netepi.models import Model
 from netepi.network import PatchNetwork, patch_positions
 from netepi.simulation._interventions import Intervention
 from netepi.simulation._run import Run, day_index
-from netepi.simulation.stochastic._plan import Plan, require_whole
-from netepi.simulation.stochastic._tally import Record, ranks, series_of, stored_series
+from netepi.simulation.stochastic._plan import Plan
+from netepi.simulation.stochastic._tally import Record, quantities_of, ranks, stored_series
 
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Ensemble(Printable):
     """Bands, arrival times and outcomes of many stochastic runs.
 
-    A *series* is a compartment, ``"infectious"`` (the sum of the infectious compartments) or
-    ``"incidence"``, counted by residence. The quantile ``q`` is the least value that at least the
-    share ``q`` of all runs do not exceed, those that die out included. It is taken day by day, so
-    a band is not the path of any one run.
+    A *quantity* is ``"prevalence"`` (the sum of the infectious compartments), ``"incidence"``
+    or a compartment, in people by residence. The quantile ``q`` is the least value that at least
+    the share ``q`` of all runs do not exceed, those that die out included. It is taken day by day,
+    so a band is not the path of any one run.
 
     Attributes
     ----------
@@ -118,9 +118,9 @@ class Ensemble(Printable):
         days = _finite(self._record.arrival_day.T)
         return pd.DataFrame(days, index=self._run_index, columns=self.network.ids)
 
-    def bands(self, series: str = "infectious", patch: Any = None) -> pd.DataFrame:
+    def bands(self, quantity: str = "prevalence", *, patch: Any = None) -> pd.DataFrame:
         """Quantiles (columns) by day, of the total over all patches or of one patch."""
-        row = self._row(series)
+        row = self._row(quantity)
         if patch is None:
             values = self._quantiles_of(self._record.totals[row])
         else:
@@ -128,7 +128,7 @@ class Ensemble(Printable):
             values = self._bands[:, row, :, position].T.astype(np.int64)
         return self._by_day(values, pd.Index(self.quantiles, name="quantile"))
 
-    def quantile(self, series: str, q: float) -> pd.DataFrame:
+    def quantile(self, quantity: str, q: float) -> pd.DataFrame:
         """One of the kept `quantiles` by day and patch."""
         kept = np.flatnonzero(np.isclose(self.quantiles, require_number("q", q), 0, 1e-12))
         if not kept.size:
@@ -136,16 +136,16 @@ class Ensemble(Printable):
                 f"q is {q:g}, but the ensemble kept {listed(self.quantiles, 20)}. Choose one of "
                 "those, or make the ensemble again with other quantiles."
             )
-        values = self._bands[kept[0], self._row(series)].astype(np.int64)
+        values = self._bands[kept[0], self._row(quantity)].astype(np.int64)
         return self._by_day(values, self.network.ids)
 
-    def mean(self, series: str = "infectious") -> pd.DataFrame:
+    def mean(self, quantity: str = "prevalence") -> pd.DataFrame:
         """The mean over all runs, by day and patch."""
-        return self._by_day(self._mean[self._row(series)], self.network.ids)
+        return self._by_day(self._mean[self._row(quantity)], self.network.ids)
 
-    def totals(self, series: str = "infectious") -> pd.DataFrame:
+    def totals(self, quantity: str = "prevalence") -> pd.DataFrame:
         """The total over all patches, by day and run."""
-        return self._by_day(self._record.totals[self._row(series)], self._run_index)
+        return self._by_day(self._record.totals[self._row(quantity)], self._run_index)
 
     def summary(self) -> pd.DataFrame:
         """A row for each patch.
@@ -191,10 +191,10 @@ class Ensemble(Printable):
     def _run_index(self) -> pd.Index:
         return pd.RangeIndex(self.runs, name="run")
 
-    def _row(self, series: str) -> int:
+    def _row(self, quantity: str) -> int:
         system = self.model._system
-        require_choice("The series", series, known := series_of(system))
-        return stored_series(system).index(known[series])
+        require_choice("The quantity", quantity, known := quantities_of(system))
+        return stored_series(system).index(known[quantity])
 
     def _quantiles_of(self, values: Ints) -> Ints:
         return np.sort(values)[..., ranks(self.quantiles, self.runs)]
@@ -202,7 +202,7 @@ class Ensemble(Printable):
     def _by_day(self, values: Floats | Ints, columns: pd.Index) -> pd.DataFrame:
         return pd.DataFrame(values, index=day_index(self.days), columns=columns, copy=True)
 
-    def _describe(self) -> tuple[str, list[tuple[str, str]]]:
+    def _describe(self) -> tuple[str, Rows]:
         facts, size = self.to_dict(), counted(self.outbreak_size, "infection")
         by_quantile = zip(self.quantiles, facts["infections"], strict=True)
         where = f"{self.days[-1]:g} days on {counted(self.network.n_patches, 'patch')}"

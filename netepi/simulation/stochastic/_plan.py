@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from netepi._arrays import Floats, Ints
-from netepi._errors import InputError, show
+from netepi._errors import InputError, require_whole
 from netepi._progress import progress_bar
 from netepi.models import Model, system_of
 from netepi.network import PerPatch
@@ -20,6 +20,7 @@ from netepi.simulation._run import Run
 from netepi.simulation._start import (
     Initial,
     output_times,
+    require_start,
     seeds_by_patch,
     starting_people,
     starting_state,
@@ -93,27 +94,16 @@ def planned(
             "needs. Merge patches with aggregate, study a subnetwork, or leave out mixing."
         )
     changes = checked_interventions(interventions)
-    imported = [one for one in changes if isinstance(one, Importation)]
-    if infected is None and initial is None and not imported:
-        raise InputError(
-            f"Say how the run starts: give infected={{{show(model.network.ids[0])}: 10}}, or "
-            "initial= a table of patches by compartments."
-        )
+    require_start(model, infected, initial, changes)
     seed = secrets.randbits(48) if seed is None else require_whole("seed", seed, least=0)
     people = starting_people(model, infected, initial)
     residents, rounding = whole_residents(people[:-1])
     cases = whole_cases(model.network, people[-1], 0)
     start = starting_state(model, np.vstack([residents, people[-1]]))
     limits = step_limits(Timeline(model, float(times[-1]), changes), start, step)
-    for one in imported:
-        whole_cases(model.network, seeds_by_patch(model, one.infected), one.day)
+    for one in changes:
+        if isinstance(one, Importation):
+            whole_cases(model.network, seeds_by_patch(model, one.infected), one.day)
     if rounding:
         warnings.warn(rounding, stacklevel=3)
     return Plan(model, times, changes, residents, cases, limits, seed, rounding)
-
-
-def require_whole(name: str, value: Any, least: int) -> int:
-    """An argument as an integer."""
-    if isinstance(value, bool) or not isinstance(value, int | np.integer) or value < least:
-        raise InputError(f"{name} is {show(value)}; give a whole number of at least {least}.")
-    return int(value)

@@ -11,7 +11,7 @@ from functools import partial
 
 import numpy as np
 
-from netepi._errors import InputError, require_number, show
+from netepi._errors import InputError, require_number, require_whole, show
 from netepi._progress import progress_bar
 from netepi.models import Model, system_of
 from netepi.network import PerPatch
@@ -19,7 +19,7 @@ from netepi.simulation._run import Run
 from netepi.simulation._simulate import Interventions
 from netepi.simulation._start import Initial
 from netepi.simulation.stochastic._ensemble import Ensemble
-from netepi.simulation.stochastic._plan import Plan, planned, require_whole
+from netepi.simulation.stochastic._plan import Plan, planned
 from netepi.simulation.stochastic._tally import Record, Tally, run_batch, stored_series
 from netepi.sweeps import Executor, map_tasks
 

@@ -27,10 +27,10 @@ class Record(NamedTuple):
     """By patch."""
 
 
-def series_of(system: System) -> dict[str, tuple[int, ...]]:
-    """The compartments that each series sums. The incidence, which is last, has none."""
+def quantities_of(system: System) -> dict[str, tuple[int, ...]]:
+    """The compartments that each quantity sums. The incidence, which is last, has none."""
     series: dict[str, tuple[int, ...]] = {name: (c,) for c, name in enumerate(system.compartments)}
-    for name, compartments in (("infectious", system.infectious), ("incidence", ())):
+    for name, compartments in (("prevalence", system.infectious), ("incidence", ())):
         while name in series:  # A compartment keeps its name.
             name += "_"
         series[name] = compartments
@@ -38,8 +38,8 @@ def series_of(system: System) -> dict[str, tuple[int, ...]]:
 
 
 def stored_series(system: System) -> list[tuple[int, ...]]:
-    """The distinct series, in the order of the arrays: the compartments first."""
-    return list(dict.fromkeys(series_of(system).values()))
+    """The distinct sums behind the quantities, in the arrays' order: compartments first."""
+    return list(dict.fromkeys(quantities_of(system).values()))
 
 
 def run_batch(plan: Plan, numbers: range) -> tuple[Ints, Record]:

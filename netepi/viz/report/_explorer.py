@@ -122,7 +122,7 @@ def _bands(ensemble: Ensemble) -> dict[str, Any]:
     people = ensemble.summary()["population"].to_numpy(float)
 
     def counts(q: float) -> dict[str, Any]:
-        table = np.column_stack([ensemble.quantile("infectious", q), totals[q]])
+        table = np.column_stack([ensemble.quantile("prevalence", q), totals[q]])
         return packed(table[rows].astype(float))
 
     return {

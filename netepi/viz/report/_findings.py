@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from netepi._errors import InputError, NetepiError
+from netepi._errors import InputError, NetepiError, require_type
 from netepi.analysis import Equilibrium, ReproductionNumber, r0
 from netepi.analysis.decisions import Allocation, Sensitivity, sensitivity
 from netepi.models import Model
@@ -69,11 +69,8 @@ def findings_of(run: Run, **given: Any) -> Findings:
 
 def _require_of_model(name: str, result: Any, model: Model) -> None:
     """Refuse a result that can be seen to be another model's."""
-    if not isinstance(result, _KINDS[name]):
-        raise InputError(
-            f"{name} is a {type(result).__name__}; give the {_KINDS[name].__name__} of the "
-            "run's model, or leave it out."
-        )
+    kind = _KINDS[name]
+    require_type(name, result, kind, f"the {kind.__name__} of the run's model, or leave it out")
     if isinstance(result, Sensitivity):
         same = result.patches.index.equals(model.network.ids)
     elif isinstance(result, Allocation):

@@ -9,25 +9,23 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from netepi._display import Rows
 from netepi._errors import NetepiError, listed
 from netepi.analysis import Equilibrium, ReproductionNumber
 from netepi.analysis.decisions import Allocation, Sensitivity
 from netepi.models import Model
-from netepi.network import PatchNetwork, per_patch
-from netepi.network._account import worded
+from netepi.network import PatchNetwork, overview, per_patch
 from netepi.simulation import Run
 from netepi.simulation.stochastic import Ensemble
 from netepi.stability import Certificate
 from netepi.viz._wording import figure, patch_names, percent, roughly
 from netepi.viz.report._answer import r0_text
 
-Rows = list[tuple[str, str]]
-
 _MOST_RANKED = 8
 _PACKAGES = ("netepi", "numpy", "scipy", "pandas", "numba", "geopandas")
 
 
-def ranked(network: PatchNetwork, values: pd.Series) -> list[tuple[int, str, float]]:
+def _ranked(network: PatchNetwork, values: pd.Series) -> list[tuple[int, str, float]]:
     """The position, name and value of the patches with the largest values above 0."""
     names, numbers = patch_names(network), values.to_numpy()
     order = np.argsort(-numbers, kind="stable")[:_MOST_RANKED]
@@ -36,7 +34,7 @@ def ranked(network: PatchNetwork, values: pd.Series) -> list[tuple[int, str, flo
 
 def leverage(network: PatchNetwork, result: Sensitivity) -> list[dict[str, Any]]:
     """The patches where transmission matters most to R0."""
-    top = ranked(network, result.patches["beta"])
+    top = _ranked(network, result.patches["beta"])
     return [
         {"patch": p, "name": name, "bar": share / top[0][2], "cells": [percent(share)]}
         for p, name, share in top
@@ -45,7 +43,7 @@ def leverage(network: PatchNetwork, result: Sensitivity) -> list[dict[str, Any]]
 
 def doses(network: PatchNetwork, allocation: Allocation) -> list[dict[str, Any]]:
     """The patches that get the most doses."""
-    top, coverage = ranked(network, allocation.table["doses"]), allocation.coverage.to_numpy()
+    top, coverage = _ranked(network, allocation.table["doses"]), allocation.coverage.to_numpy()
     return [
         {"patch": p, "name": name, "bar": n / top[0][2], "cells": [figure(n), percent(coverage[p])]}
         for p, name, n in top
@@ -113,16 +111,8 @@ def reading(network: PatchNetwork) -> tuple[Rows, list[str]]:
             text = text.replace(path, PureWindowsPath(path).name)
         return text
 
-    links = network.connectivity()._describe()
-    rows = {
-        "patches": f"{network.n_patches:,}",
-        "people": figure(network.population.sum()),
-        "edges": f"{network.n_edges:,}",
-        "connectivity": "; ".join([links[0], *(": ".join(row) for row in links[1])]),
-    }
-    for name, value in account.figures.items():
-        rows.setdefault(name.replace("_", " "), without_folders(worded(value)))
-    return list(rows.items()), [without_folders(note) for note in account.notes]
+    rows = [(label, without_folders(text).replace("\n", "; ")) for label, text in overview(network)]
+    return rows, [without_folders(note) for note in account.notes]
 
 
 def parameters(run: Run) -> Rows:
@@ -155,7 +145,7 @@ def _beta(model: Model, text: str) -> str:
 
 def _seeds(run: Run) -> str:
     people = run._residents[list(run.model._system.infected), 0].sum(axis=0)
-    top = ranked(run.network, pd.Series(people))
+    top = _ranked(run.network, pd.Series(people))
     more = np.count_nonzero(people > 0) - len(top)
     text = "; ".join(f"{figure(count)} in {name}" for _, name, count in top) or "nobody"
     return f"{text}; and some in {more:,} more" if more else text

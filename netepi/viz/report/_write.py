@@ -7,15 +7,15 @@ from typing import Any
 import jinja2
 
 from netepi._display import counted
-from netepi._errors import InputError, NetepiError
-from netepi._files import PathLike, replacing
+from netepi._errors import NetepiError, require_type
+from netepi._files import PathLike, replacing, require_suffix
 from netepi.analysis import Equilibrium, ReproductionNumber
 from netepi.analysis.decisions import Allocation, Sensitivity
 from netepi.simulation import Run
 from netepi.simulation.stochastic import Ensemble
 from netepi.stability import Certificate
 from netepi.viz._layout import layout_of
-from netepi.viz._quantities import band_pairs, require_run
+from netepi.viz._quantities import band_pairs
 from netepi.viz._wording import roughly
 from netepi.viz.report import _answer, _sections
 from netepi.viz.report._columns import columns_of
@@ -37,11 +37,11 @@ def write_report(
     sensitivity: Sensitivity | NetepiError | None = None,
     allocation: Allocation | NetepiError | None = None,
     ensemble: Ensemble | NetepiError | None = None,
-) -> None:
+) -> Path:
     """Write a run's report: one HTML file that opens anywhere and makes no network request.
 
     It gives the answer in plain words, a map with a time slider, where to act, what is proved,
-    a table of patches, and how the data was read.
+    a table of patches, and how the data was read. The path is returned.
 
     Parameters
     ----------
@@ -65,11 +65,11 @@ def write_report(
     >>> model = ne.MixingModel(ne.datasets.us_air_travel(), ne.SIR(beta=0.5, gamma=0.2))
     >>> run = ne.simulate(model, days=60, infected={"NY": 10})
     >>> with TemporaryDirectory() as folder:
-    ...     ne.write_report(run, f"{folder}/report.html", allocation=ne.allocate(model))
+    ...     ne.write_report(run, f"{folder}/report.html", allocation=ne.allocate(model)).name
+    'report.html'
     """
-    require_run(run)
-    if Path(path).suffix.lower() not in (".html", ".htm"):
-        raise InputError(f"The report is a web page; give a path that ends in .html, not {path}.")
+    require_type("run", run, Run, "a Run, such as simulate returns")
+    require_suffix(path, ".html", ".htm")
     found = findings_of(
         run,
         r0=r0,
@@ -82,6 +82,7 @@ def write_report(
     page = _template().render(_context(found, title))
     with replacing(path) as scratch:
         scratch.write_text(page, encoding="utf-8")
+    return Path(path).expanduser()
 
 
 def _context(found: Findings, title: str | None) -> dict[str, Any]:
