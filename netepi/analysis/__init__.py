@@ -8,8 +8,8 @@ from netepi.analysis._equilibrium import (
     equilibrium_at,
 )
 from netepi.analysis._isolated import Bounds
-from netepi.analysis._local_stability import LocalStability, conserved_totals, local_stability
-from netepi.analysis._r0 import ReproductionNumber, next_generation, r0
+from netepi.analysis._local_stability import LocalStability, conserved_totals
+from netepi.analysis._r0 import ReproductionNumber, r0
 
 __all__ = [
     "Bounds",
@@ -21,7 +21,5 @@ __all__ = [
     "endemic_equilibrium",
     "endemic_state",
     "equilibrium_at",
-    "local_stability",
-    "next_generation",
     "r0",
 ]

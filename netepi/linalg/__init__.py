@@ -7,7 +7,7 @@ however small it is and however near the matrix is to singular.
 """
 
 from netepi.linalg._arrowhead import Arrowheads
-from netepi.linalg._elimination import CoreTooLarge, Elimination, independent_set
+from netepi.linalg._elimination import CoreTooLarge, Elimination
 from netepi.linalg._graphs import closed_classes, reachable
 from netepi.linalg._operators import FactoredOperator, diagonal, longest_sum
 from netepi.linalg._pencil import Pencil, component_roots
@@ -26,7 +26,6 @@ __all__ = [
     "closed_classes",
     "component_roots",
     "diagonal",
-    "independent_set",
     "joined",
     "layered_solver",
     "log_tree_weights",

@@ -41,7 +41,7 @@ class Elimination:
         self.accuracy = 8 * EPS * (len(leak) + 8)
         self._levels: list[_Level] = []
         flows, leak = _without_loops(off), np.array(leak, dtype=float)
-        nodes = np.arange(len(leak))
+        nodes: Ints = np.arange(len(leak))
         while len(nodes) > _BLOCK and flows.nnz < _DENSE_ENOUGH * len(nodes) ** 2:
             if flows.nnz > _MOST_ENTRIES:
                 break

@@ -13,7 +13,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from netepi._arrays import EPS, Bools, Floats, Ints, ratio
+from netepi._arrays import EPS, Bools, Floats, Ints, ratio, sum_by
 from netepi.linalg._elimination import Elimination
 from netepi.linalg._graphs import reachable
 from netepi.linalg._operators import diagonal
@@ -100,7 +100,7 @@ def _split(matrix: sparse.csr_array, rows: Ints, columns: Ints) -> tuple[sparse.
     entries = matrix.tocoo()
     same = rows[entries.row] == columns[entries.col]
     inside = entries.data[same], (entries.row[same], entries.col[same])
-    cut = np.bincount(entries.col[~same], entries.data[~same], minlength=matrix.shape[1])
+    cut = sum_by(entries.col[~same], entries.data[~same], matrix.shape[1])
     return sparse.csr_array(inside, shape=matrix.shape), cut
 
 
@@ -170,7 +170,7 @@ class _Noda:
         self._observe(np.ones(len(label)))
 
     def run(self) -> None:
-        solve, shifted_at = None, np.inf
+        solve, shifted_at = None, self.upper
         for _ in range(_MOST_SHIFTS):
             if not (unsettled := self._unsettled()).any():
                 return

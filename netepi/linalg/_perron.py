@@ -44,7 +44,7 @@ class _Search:
         self.apply, self.size = apply, size
         self.lower, self.upper = 0.0, np.inf
         self.estimate: float | None = None
-        self.vector = np.ones(size)
+        self.vector: Floats = np.ones(size)
 
     @property
     def settled(self) -> bool:

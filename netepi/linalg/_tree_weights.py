@@ -82,7 +82,8 @@ def _merged(nodes: Ints, row: Ints, column: Ints, rate: Floats) -> _Chain:
     order = np.argsort(keys, kind="stable")
     keys, rate = keys[order], rate[kept][order]
     first = np.flatnonzero(np.diff(keys, prepend=-1))
-    return _Chain(nodes, *np.divmod(keys[first], len(nodes)), np.logaddexp.reduceat(rate, first))
+    row, column = np.divmod(keys[first], len(nodes))
+    return _Chain(nodes, row, column, np.logaddexp.reduceat(rate, first))
 
 
 def _next_level(chain: _Chain) -> tuple[Bools, int]:

@@ -11,7 +11,7 @@ from scipy import sparse
 
 from netepi._arrays import Floats
 from netepi._display import Printable, counted
-from netepi._errors import InputError
+from netepi._errors import InputError, require_type
 from netepi.disease import Disease
 from netepi.linalg import FactoredOperator
 from netepi.models._flows import Flows
@@ -33,11 +33,8 @@ class Model(Printable):
     """
 
     def __init__(self, network: PatchNetwork | nx.DiGraph, disease: Disease) -> None:
-        if not isinstance(disease, Disease):
-            raise InputError(
-                f"disease is a {type(disease).__name__}; give a disease with its rates, such as "
-                "SIR(beta=0.4, gamma=0.2), after the network."
-            )
+        wanted = "a disease with its rates, such as SIR(beta=0.4, gamma=0.2), after the network"
+        require_type("disease", disease, Disease, wanted)
         self._network, self._disease = as_network(network), disease
         self._system = self._compile()
 
@@ -163,9 +160,5 @@ def _rebuilt(
 
 def system_of(model: Model) -> System:
     """The compiled form of what a user passed as a model."""
-    if not isinstance(model, Model):
-        raise InputError(
-            f"model is a {type(model).__name__}; give a model, such as "
-            "ResidenceModel(network, disease)."
-        )
+    require_type("model", model, Model, "a model, such as ResidenceModel(network, disease)")
     return model._system

@@ -1,7 +1,7 @@
 """The equilibria of a small system, those with infection in only some patches included."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, overload
 
 import numpy as np
@@ -36,9 +36,9 @@ class Equilibria(Printable, Sequence[Equilibrium]):
         Why, or why not.
     """
 
-    _found: tuple[Equilibrium, ...]
     complete: bool
     reason: str
+    _found: tuple[Equilibrium, ...] = field(kw_only=True)
 
     @overload
     def __getitem__(self, index: int) -> Equilibrium: ...
@@ -109,7 +109,7 @@ def equilibria(model: Model) -> Equilibria:
     complete, reason = _completeness(certificate, found)
     if failures and not complete:
         reason += f" {counted(failures, 'search')} ended without an answer."
-    return Equilibria(tuple(found), complete, reason)
+    return Equilibria(complete, reason, _found=tuple(found))
 
 
 def _same(one: Floats, other: Floats) -> bool:

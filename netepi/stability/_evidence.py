@@ -8,7 +8,7 @@ import pandas as pd
 
 from netepi._arrays import Floats
 from netepi._display import Printable
-from netepi._errors import InputError, show
+from netepi._errors import require_whole
 from netepi.analysis import Equilibrium, LocalStability, equilibrium_at
 from netepi.models import Flows, Model
 from netepi.stability._facts import SOLVER_FAILURES, Facts
@@ -82,9 +82,8 @@ def gather_evidence(
     model: Model, facts: Facts, function: LyapunovFunction | None, samples: int, seed: int
 ) -> Evidence:
     """Search for a rise in this function, or in a candidate if there is none."""
-    for name, number, least in (("samples", samples, 1), ("seed", seed, 0)):
-        if isinstance(number, bool) or not isinstance(number, int | np.integer) or number < least:
-            raise InputError(f"{name} is {show(number)}; give a whole number of at least {least}.")
+    require_whole("samples", samples, least=1)
+    require_whole("seed", seed, least=0)
     function = function or _candidate(model, facts)
     centre = function._form.centre
     equilibrium = equilibrium_at(model, facts.disease_free if centre is None else centre)

@@ -49,7 +49,7 @@ class Stages(NamedTuple):
         return "".join(letter for letter, there in zip("SEIRS", present, strict=True) if there)
 
 
-def stages_of(system: System) -> Stages | None:
+def _stages_of(system: System) -> Stages | None:
     """Match the transitions to SEIRS by structure. One whose rate is 0 everywhere is absent."""
     infections = [step for step in system.infections if step.rate.any()]
     if len(infections) != 1 or len(system.infectious) != 1:
@@ -85,7 +85,7 @@ class Facts:
 
     def __init__(self, system: System, ids: pd.Index, r0: Enclosure) -> None:
         self.system, self.ids, self.r0 = system, ids, r0
-        self.stages = stages_of(system)
+        self.stages = _stages_of(system)
         self._answers: dict[Callable[..., Any], Any] = {}
 
     def __reduce__(self) -> tuple[Any, ...]:

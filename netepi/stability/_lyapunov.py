@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from netepi._arrays import Floats, ratio
 from netepi._display import Printable
-from netepi._errors import InputError
+from netepi._errors import InputError, require_type
 from netepi.models import Model, System
 from netepi.simulation import Run, replay
 
@@ -164,8 +164,7 @@ class LyapunovFunction(Printable):
         return state
 
     def _require_own(self, run: Run) -> None:
-        if not isinstance(run, Run):
-            raise InputError(f"run is a {type(run).__name__}; give a run that simulate made.")
+        require_type("run", run, Run, "a run that simulate made")
         model = self._model
         if run.model is model:
             return
