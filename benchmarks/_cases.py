@@ -14,10 +14,13 @@ MIXING = {"beta": 0.5, "epsilon": 1 / 3, "gamma": 1 / 5}
 def spatial_network(patches: int, edges: int) -> ne.PatchNetwork:
     """Patches scattered on a square, with commuters to near ones and a few to any other.
 
-    A tenth of each patch's edges go anywhere, and carry 2% of its commuters.
+    A tenth of each patch's edges go anywhere, and carry 2% of its commuters. Patches are
+    numbered region by region, about 25 to a region, as census tracts are by county.
     """
     rng = np.random.default_rng(0)
     points, each = rng.random((patches, 2)), -(-edges // patches)
+    region = (points * np.sqrt(patches / 25)).astype(int)
+    points = points[np.lexsort(region.T)]
     far = each // 10 if patches > 2 * each else 0
     near = KDTree(points).query(points, each - far + 1)[1][:, 1:]
     anywhere = rng.integers(patches, size=(patches, far))

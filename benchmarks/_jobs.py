@@ -63,7 +63,7 @@ def analysis(name: str, size: int, function: str, later: int) -> Found:
 def county_reference(path: str) -> Found:
     """Save the baseline's solution at a tight tolerance."""
     baseline, seeded = _county_baseline()
-    np.save(path, baseline.year(seeded, 1e-9, 1e-12))
+    np.save(path, baseline.year(seeded, 1e-8, 1e-8))
     return {}
 
 

@@ -1,7 +1,8 @@
 """The mixing case in other packages. Each job runs in that package's own environment.
 
 ``case`` is a file of plain arrays. A solver gets the loosest tolerance that keeps every patch
-within 1e-4 of its peak, found on the smallest case; building the model is not timed.
+within 1e-4 of its peak, or on the largest case the one that SciPy needs. Building the model is
+not timed.
 """
 
 from collections.abc import Callable
@@ -46,23 +47,30 @@ def memilio(case: str, tolerance: float | None) -> dict[str, Any]:
 
 
 def gemlib(case: str, tolerance: float | None) -> dict[str, Any]:
-    """``ode_model`` under ``jax.jit``, in double precision, with the faster of two couplings."""
+    """``ode_model`` under ``jax.jit``, in double precision, with a sparse coupling if large."""
     import jax
 
     jax.config.update("jax_enable_x64", True)
     from gemlib.deterministic.ode_model import ode_model
-    from jax.experimental.sparse import BCSR
 
     given = dict(np.load(case))
     (beta, epsilon, gamma), start = given["rates"], given["start"]
     dense, population = _dense_visits(given), start.sum(axis=0)
     crowd = dense @ population
-    matrix = BCSR.fromdense if len(dense) > 1000 else jax.numpy.asarray
-    visits, returns = matrix(dense), matrix(dense.T)
+
+    def product(matrix: np.ndarray) -> Callable[[Any], Any]:
+        if len(matrix) < 100:
+            return lambda x: matrix @ x
+        row, column = np.nonzero(matrix)
+        return lambda x: jax.ops.segment_sum(
+            matrix[row, column] * x[column], row, len(matrix), indices_are_sorted=True
+        )
+
+    visits, returns = product(dense), product(dense.T)
     changes = np.array([[-1.0, 0, 0], [1, -1, 0], [0, 1, -1], [0, 0, 1]])
 
     def force(_: float, state: Any) -> Any:
-        return beta / 2 * (state[:, 2] / population + returns @ (visits @ state[:, 2] / crowd))
+        return beta / 2 * (state[:, 2] / population + returns(visits(state[:, 2]) / crowd))
 
     rates = [force, lambda *_: np.full(len(dense), epsilon), lambda *_: np.full(len(dense), gamma)]
 

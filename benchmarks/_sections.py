@@ -95,7 +95,6 @@ def mixing(session: Session) -> Lines:
     """Mixing SEIR, one year, 40 edges a patch"""
     yield _TIMES
     job("simulation", "mixing", 50, {"days": 1, "compiled": True}, None, 0)
-    tolerances: dict[str, float] = {}
     for size in (50, 400, 3000):
         case, reference = session.folder / f"mixing{size}.npz", session.folder / "mixing.npy"
         tolerance = job("mixing_case", size, case, reference)["tolerance"]
@@ -111,12 +110,9 @@ def mixing(session: Session) -> Lines:
             if python is None or (name == "memilio" and size > session.most_dense):
                 yield f"| {size:,} patches, {package} | not run | | | |"
                 continue
-            # The search for a tolerance is repeated only where it is quick.
-            if name == "gemlib" or size <= 400:
-                tolerances[name] = in_process("_peers", name, case, None, python=python)[
-                    "tolerance"
-                ]
-            found = in_process("_peers", name, case, tolerances[name], python=python)
+            peer = partial(in_process, "_peers", name, case, python=python)
+            # The search for a tolerance is made only where it is quick.
+            found = peer(peer(None)["tolerance"] if size <= 400 else tolerance)
             yield _row(f"{size:,} patches, {found['name']}", found)
             faster = found["later"] / ours["later"]
             text = f"Mixing, {size:,} patches: faster than {package}"

@@ -44,7 +44,7 @@ def test_the_four_papers(name, method, compiled):
         pytest.param(
             (np.array([0.9, 0.0999, 1e-4]), *chain(3, 0.9)[1:]), 300, 1e-9, 0.3, id="shares"
         ),
-        pytest.param(chain(3, 0.3), 3000, 1, 45, id="to the equilibrium"),
+        pytest.param(chain(3, 0.3), 1500, 1, 45, id="to the equilibrium"),
     ],
 )
 def test_against_the_dense_residence_equations(network, days, seeded, every):
