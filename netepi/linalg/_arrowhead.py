@@ -38,14 +38,15 @@ class Arrowheads:
         """The solution for a right-hand side of shape (k, nodes)."""
         hubs = len(self._leaves)
         down, up = (self._inward, self._outward) if transpose else (self._outward, self._inward)
+        # The leaves' part of the solution serves as scratch space first.
         x = np.empty(b.shape)
-        rising = block_times(self._leaf, b[:, hubs:], transpose)
+        rising = block_times(self._leaf, b[:, hubs:], transpose, out=x[:, hubs:])
         rising *= up
-        x[:, :hubs] = block_times(self._hub, b[:, :hubs] + self._by_hub(rising), transpose)
+        block_times(self._hub, b[:, :hubs] + self._by_hub(rising), transpose, out=x[:, :hubs])
         falling = np.repeat(x[:, :hubs], self._leaves, axis=1)
         falling *= down
         falling += b[:, hubs:]
-        x[:, hubs:] = block_times(self._leaf, falling, transpose)
+        block_times(self._leaf, falling, transpose, out=x[:, hubs:])
         return x
 
     def _by_hub(self, values: Floats) -> Floats:

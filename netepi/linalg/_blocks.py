@@ -35,8 +35,8 @@ def block_inverse(off: Floats, leak: Floats) -> Floats:
     return inverse
 
 
-def block_times(blocks: Floats, x: Floats, transpose: bool) -> Floats:
+def block_times(blocks: Floats, x: Floats, transpose: bool, out: Floats | None = None) -> Floats:
     """Each node's block (k, k, nodes), or its transpose, times its column of ``x`` (k, nodes)."""
     if len(x) == 1:
-        return blocks[0] * x
-    return np.einsum("cdn,cn->dn" if transpose else "dcn,cn->dn", blocks, x)
+        return np.multiply(blocks[0], x, out=out)
+    return np.einsum("cdn,cn->dn" if transpose else "dcn,cn->dn", blocks, x, out=out)

@@ -90,6 +90,16 @@ class Contact:
         """Sites by groups: turns the force on groups into the force on sites."""
         return self.exposure if self.pairs is None else diagonal(np.ones(self.presence.shape[1]))
 
+    def on_sites(self, force: Floats) -> Floats:
+        """``scatter @ force``; a look-up where each site is wholly in one group."""
+        return self.scatter @ force if self._only_group is None else force.take(self._only_group)
+
+    @cached_property
+    def _only_group(self) -> Ints | None:
+        scatter = self.scatter
+        whole = np.all(np.diff(scatter.indptr) == 1) and np.all(scatter.data == 1)
+        return scatter.indices.astype(np.intp) if whole else None
+
     def present(self, values: Floats) -> Floats:
         """Values on sites (the last axis) summed by the patch in which their people are."""
         by_place = (self.exposure.T @ values.T).T

@@ -60,9 +60,9 @@ class Flows:
         except np.linalg.LinAlgError:
             return True
 
-    def solve(self, b: Floats, transpose: bool = False) -> Floats:
-        """``inv(A) @ b``, one stage of the disease after another."""
-        x = np.array(b, dtype=float)
+    def solve(self, b: Floats, transpose: bool = False, overwrite: bool = False) -> Floats:
+        """``inv(A) @ b``, one stage of the disease after another; in ``b`` if ``overwrite``."""
+        x = b if overwrite else np.array(b, dtype=float)
         for rows, solver in self._stages[:: -1 if transpose else 1]:
             where = slice(rows[0], rows[-1] + 1) if rows[-1] - rows[0] < len(rows) else rows
             x[where] = solver.solve(x[where], transpose)

@@ -45,7 +45,7 @@ class Linearisation:
 
     def effect(self, force: Floats) -> Floats:
         """The rate of change of state that a small change of force on groups brings."""
-        return self._per_force * (self._system.contact.scatter @ force)
+        return self._per_force * self._system.contact.on_sites(force)
 
     def loop(self, force: Floats) -> Floats:
         """The force that comes back from a small lasting change of force."""

@@ -61,7 +61,7 @@ class NextGeneration:
 
     def spread(self, force: Floats) -> Floats:
         """The new infections, by infected compartment and site, under a force on groups."""
-        return self.targets * (self.system.contact.scatter @ force)
+        return self.targets * self.system.contact.on_sites(force)
 
     def gather(self, infected: Floats) -> Floats:
         """The force on groups from people by infected compartment and site."""
@@ -70,7 +70,7 @@ class NextGeneration:
 
     def apply(self, force: Floats) -> Floats:
         """``K @ force``."""
-        return self.gather(self.flows.solve(self.spread(force)))
+        return self.gather(self.flows.solve(self.spread(force), overwrite=True))
 
     def worth(self, values: Floats) -> Floats:
         """``(values @ gather @ inv(V))``: what one person in each infected row brings about."""
@@ -78,7 +78,7 @@ class NextGeneration:
         rates = np.zeros(self.targets.shape)
         for row, weight in self._weights.items():
             rates[row] = weight * met
-        return self.flows.solve(rates, transpose=True)
+        return self.flows.solve(rates, transpose=True, overwrite=True)
 
     def apply_transposed(self, values: Floats) -> Floats:
         """``K.T @ values``."""

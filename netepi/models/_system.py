@@ -137,7 +137,7 @@ class System:
 
     def site_force(self, state: Floats) -> Floats:
         """The force of infection on each site."""
-        return self.contact.scatter @ self.group_force(state)
+        return self.contact.on_sites(self.group_force(state))
 
     def incidence(self, state: Floats, force: Floats) -> Floats:
         """The people newly infected per day on each site, under a force on sites."""
