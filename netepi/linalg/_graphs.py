@@ -11,7 +11,9 @@ def reachable(off: sparse.sparray, sources: Bools) -> Bools:
     """The nodes that can be reached from the sources, the sources included."""
     if not sources.any():
         return sources.copy()
-    arcs = sparse.csr_matrix(off.T != 0)
+    # Older SciPy's search takes only 32-bit indices, which this constructor chooses.
+    target, source = off.nonzero()
+    arcs = sparse.csr_matrix((np.ones(len(source)), (source, target)), shape=off.shape)
     steps = dijkstra(arcs, indices=np.flatnonzero(sources), unweighted=True, min_only=True)
     return np.isfinite(steps)
 

@@ -56,6 +56,8 @@ class PairMixing(LinearOperator):
     def _rmatmat(self, x: Floats) -> Floats:
         return sum((block.T @ x[rows] for rows, block in self._slices()), np.zeros(x.shape))
 
+    _matvec, _rmatvec = _matmat, _rmatmat
+
     def pattern_times(self, x: Floats) -> Floats:
         """The product with every entry set to 1."""
         return sum_by(self._place, x, len(self._ids))[self._place]

@@ -50,7 +50,7 @@ def test_output_times(days, every, times):
 @pytest.mark.parametrize("kind", [ne.ResidenceModel, ne.MixingModel])
 def test_incidence_is_the_fall_in_the_susceptible(kind, method, compiled):
     run = ne.simulate(kind(NETWORK, SIR), 30, {"b": 6}, 0.7, method=method, compiled=compiled)
-    assert np.allclose(run.incidence[1:], -run["S"].diff()[1:], rtol=1e-8, atol=1e-9)
+    assert np.allclose(run.incidence.iloc[1:], -run["S"].diff().iloc[1:], rtol=1e-8, atol=1e-9)
 
 
 @pytest.mark.parametrize(("method", "compiled"), [*PATHS, ("scipy", None)])

@@ -35,7 +35,7 @@ def report(browser, tmp_path):
     page, path = browser.new_page(viewport={"width": 1200, "height": 1100}), tmp_path / "r.html"
     messages, requests = [], set()
     page.on("console", lambda message: messages.append(message.text))
-    page.on("pageerror", messages.append)
+    page.on("pageerror", lambda error: messages.append(error))
     page.on("request", lambda request: requests.add(request.url))
 
     def opened(run, **options):

@@ -36,7 +36,7 @@ class AnchoredFlows(Flows):
         """Whether any total is conserved."""
         return bool(self._anchors.size)
 
-    def solve(self, b: Floats, transpose: bool = False) -> Floats:
+    def solve(self, b: Floats, transpose: bool = False, overwrite: bool = False) -> Floats:
         """A solution of ``A x = b`` that adds nobody to any total, or one of ``A.T x = b``."""
         x = super().solve(b, transpose)
         if self.conserves and not transpose:
