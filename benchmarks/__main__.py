@@ -12,12 +12,12 @@ from importlib.metadata import version
 from pathlib import Path
 
 from benchmarks import _sections
-from benchmarks._sections import Lines, Session
+from benchmarks._sections import Bench, Lines
 
 NATIONAL = {"county", "busy", "decisions"}
 
 
-def sections() -> dict[str, tuple[str, Callable[[Session], Lines]]]:
+def sections() -> dict[str, tuple[str, Callable[[Bench], Lines]]]:
     """Each section's title and function: those of `_sections`, then every script here."""
     names = "county", "busy", "mixing", "tracts", "bandwidth", "demo"
     found = {name: (getattr(_sections, name).__doc__, getattr(_sections, name)) for name in names}
@@ -56,7 +56,7 @@ def main() -> int:
     print(machine(), flush=True)
     with tempfile.TemporaryDirectory() as folder:
         peers = options.peers and options.peers.absolute()
-        session = Session(Path(folder), peers, options.most_dense)
+        bench = Bench(Path(folder), peers, options.most_dense)
         for name in options.names or known:
             title, section = known[name]
             print(f"\n## {title}\n", flush=True)
@@ -64,13 +64,13 @@ def main() -> int:
                 print("Skipped: NETEPI_REFERENCE_DATA does not name the folder of national data.")
                 continue
             try:
-                for line in section(session):
+                for line in section(bench):
                     print(line, flush=True)
             except RuntimeError as failure:
                 print(f"\nThis section failed.\n\n```text\n{failure}\n```", flush=True)
                 status = 1
-    if session.targets:
-        print("\n## Targets\n\n| Target | Measured | |\n|---|---:|---|", *session.targets, sep="\n")
+    if bench.targets:
+        print("\n## Targets\n\n| Target | Measured | |\n|---|---:|---|", *bench.targets, sep="\n")
     return status
 
 

@@ -77,3 +77,13 @@ def serve(*jobs: Callable[..., dict[str, Any]]) -> None:
     """The other end of `in_process`."""
     job = next(job for job in jobs if job.__name__ == sys.argv[1])
     print(json.dumps(job(*json.loads(sys.argv[2]))))
+
+
+def processor_time(work: Callable[[], Any]) -> tuple[Any, float]:
+    """The result, and the least processor time of three calls."""
+    seconds = []
+    for _ in range(3):
+        start = time.process_time()
+        result = work()
+        seconds.append(time.process_time() - start)
+    return result, min(seconds)

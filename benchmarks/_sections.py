@@ -19,7 +19,7 @@ _TIMES = "| Work | First call | Later calls | Error | Peak memory |\n|---|---:|-
 
 
 @dataclass
-class Session:
+class Bench:
     """What the sections share: a scratch folder, the peers' environments, and the verdicts."""
 
     folder: Path
@@ -37,14 +37,14 @@ class Session:
         return python if python and python.exists() else None
 
 
-def county(session: Session) -> Lines:
+def county(bench: Bench) -> Lines:
     """The US counties: 3,142 patches, 543,040 equations"""
-    reference, long_reference = session.folder / "county.npy", session.folder / "decades.npy"
+    reference, long_reference = bench.folder / "county.npy", bench.folder / "decades.npy"
     yield _TIMES
     job("county_reference", reference)
     scipy = job("county_scipy", reference)
     yield _row("One year, SciPy RK45", scipy)
-    cold = os.environ | {"NUMBA_CACHE_DIR": str(session.folder / "empty")}
+    cold = os.environ | {"NUMBA_CACHE_DIR": str(bench.folder / "empty")}
     found = job("simulation", "county", 0, {}, reference, 0, environment=cold)
     yield _row("One year, netepi, with nothing compiled yet", found | {"later": None})
     job("simulation", "county", 0, {"days": 1}, None, 0)
@@ -65,18 +65,18 @@ def county(session: Session) -> Lines:
 
     def ratio(text: str, top: dict, bottom: dict, least: float = 0, most: float = 1e9) -> None:
         value = top["later"] / bottom["later"]
-        session.target(text, f"{value:.1f}", least <= value <= most)
+        bench.target(text, f"{value:.1f}", least <= value <= most)
 
     error = max(year["error"], long["error"])
-    session.target("County runs within 1e-4 of every peak", f"{error:.0e}", error <= 1e-4)
+    bench.target("County runs within 1e-4 of every peak", f"{error:.0e}", error <= 1e-4)
     ratio("County year at least 6 times as fast as SciPy", scipy, year, least=6)
-    session.target("County year under 600 MB", _memory(year), year["megabytes"] < 600)
+    bench.target("County year under 600 MB", _memory(year), year["megabytes"] < 600)
     ratio("Thirty years at most 10 times one year", long, year, most=10)
     ratio("R0 at least 20 times as fast as `splu` and ARPACK", arpack, r0, least=20)
     ratio("Endemic equilibrium at most 1 simulated year", endemic, year, most=1)
 
 
-def busy(session: Session) -> Lines:
+def busy(bench: Bench) -> Lines:
     """Threads on a busy machine: a county year beside two busy processes for each core"""
     spin = [sys.executable, "-c", "import time\nwhile time.process_time() < 300: pass"]
     others = [subprocess.Popen(spin) for _ in range(2 * (os.cpu_count() or 1))]
@@ -88,15 +88,15 @@ def busy(session: Session) -> Lines:
             process.wait()
     yield from (_TIMES, _row("One thread", one), _row("A thread for each core", every))
     slower = every["later"] / one["later"]
-    session.target("Under load, threads at most 1.5 times one", f"{slower:.2f}", slower <= 1.5)
+    bench.target("Under load, threads at most 1.5 times one", f"{slower:.2f}", slower <= 1.5)
 
 
-def mixing(session: Session) -> Lines:
+def mixing(bench: Bench) -> Lines:
     """Mixing SEIR, one year, 40 edges a patch"""
     yield _TIMES
     job("simulation", "mixing", 50, {"days": 1, "compiled": True}, None, 0)
     for size in (50, 400, 3000):
-        case, reference = session.folder / f"mixing{size}.npz", session.folder / "mixing.npy"
+        case, reference = bench.folder / f"mixing{size}.npz", bench.folder / "mixing.npy"
         tolerance = job("mixing_case", size, case, reference)["tolerance"]
         ours = job("simulation", "mixing", size, {}, reference, 3)
         scipy = job("mixing_scipy", size, tolerance, reference)
@@ -104,10 +104,10 @@ def mixing(session: Session) -> Lines:
         yield _row(f"{size:,} patches, SciPy RK45, {tolerance:.0e}", scipy)
         faster = scipy["later"] / ours["later"]
         met = faster >= 3 and ours["error"] <= 1e-4
-        session.target(f"Mixing, {size:,} patches: at least 3 times SciPy", f"{faster:.1f}", met)
+        bench.target(f"Mixing, {size:,} patches: at least 3 times SciPy", f"{faster:.1f}", met)
         for package, name in [("memilio-simulation", "memilio"), ("gemlib", "gemlib")]:
-            python = session.peer(package)
-            if python is None or (name == "memilio" and size > session.most_dense):
+            python = bench.peer(package)
+            if python is None or (name == "memilio" and size > bench.most_dense):
                 yield f"| {size:,} patches, {package} | not run | | | |"
                 continue
             peer = partial(in_process, "_peers", name, case, python=python)
@@ -116,17 +116,17 @@ def mixing(session: Session) -> Lines:
             yield _row(f"{size:,} patches, {found['name']}", found)
             faster = found["later"] / ours["later"]
             text = f"Mixing, {size:,} patches: faster than {package}"
-            session.target(text, f"{faster:.1f}", faster > 1)
-        if size <= 400 and (python := session.peer("epipack")):
+            bench.target(text, f"{faster:.1f}", faster > 1)
+        if size <= 400 and (python := bench.peer("epipack")):
             theirs = in_process("_peers", "epipack", case, python=python)
             for found in (job("analysis", "mixing", size, "r0", 5) | {"name": "netepi"}, theirs):
                 yield _row(f"{size:,} patches, R0 = {found['value']:.9f}, {found['name']}", found)
 
 
-def tracts(session: Session) -> Lines:
+def tracts(bench: Bench) -> Lines:
     """A synthetic network of census tracts, with the county case's disease"""
     yield _TIMES
-    seconds, memory, reference = [], 0.0, session.folder / "tracts.npy"
+    seconds, memory, reference = [], 0.0, bench.folder / "tracts.npy"
     job("simulation", "tracts", 7000, {"days": 1}, None, 0)
     for size, later in [(7000, 2), (70_000, 0)]:
         job("tighter", "tracts", size, {"tolerance": 1e-5}, reference)
@@ -138,11 +138,11 @@ def tracts(session: Session) -> Lines:
         seconds.append(year["later"] + r0["later"])
         memory = max(year["megabytes"], r0["megabytes"])
     growth = seconds[1] / seconds[0]
-    session.target("70,000 patches under 4 GB", _memory({"megabytes": memory}), memory < 4000)
-    session.target("70,000 patches at most 15 times 7,000", f"{growth:.1f}", growth <= 15)
+    bench.target("70,000 patches under 4 GB", _memory({"megabytes": memory}), memory < 4000)
+    bench.target("70,000 patches at most 15 times 7,000", f"{growth:.1f}", growth <= 15)
 
 
-def bandwidth(session: Session) -> Lines:
+def bandwidth(bench: Bench) -> Lines:
     """The kernel against memory, on one thread"""
     yield "| Case | Memory in use | Per site and stage | Kernel | Plain reading | Share |"
     yield "|---|---:|---:|---:|---:|---:|"
@@ -158,22 +158,22 @@ def bandwidth(session: Session) -> Lines:
         )
 
 
-def demo(session: Session) -> Lines:
+def demo(bench: Bench) -> Lines:
     """`netepi demo`, with empty caches of compiled code and of fonts"""
-    empty = {name: str(session.folder / name) for name in ("NUMBA_CACHE_DIR", "MPLCONFIGDIR")}
+    empty = {name: str(bench.folder / name) for name in ("NUMBA_CACHE_DIR", "MPLCONFIGDIR")}
     command = [sys.executable, "-c", "from netepi.cli import main; main()", "demo", "--out"]
     yield "| Run | Seconds |\n|---|---:|"
     for label in ("First", "Second"):
         start = time.perf_counter()
-        out = str(session.folder / label)
+        out = str(bench.folder / label)
         subprocess.run([*command, out], env=os.environ | empty, check=True, capture_output=True)
         seconds = time.perf_counter() - start
         yield f"| {label} | {seconds:.1f} |"
         if label == "First":
-            session.target("First `netepi demo` within 20 s", f"{seconds:.1f} s", seconds <= 20)
+            bench.target("First `netepi demo` within 20 s", f"{seconds:.1f} s", seconds <= 20)
 
 
-def script(path: Path, session: Session) -> Lines:
+def script(path: Path, bench: Bench) -> Lines:
     """The output of a benchmark that stands alone."""
     command = [sys.executable, "-m", f"benchmarks.{path.stem}"]
     done = subprocess.run(command, cwd=ROOT, capture_output=True, text=True)

@@ -1,6 +1,6 @@
 """Time and memory of `read_network` on a national flow table, against `pandas.read_csv`.
 
-Run ``python benchmarks/reading.py``. Each measurement runs in a process of its own, and the best
+Run ``python -m benchmarks reading``. Each measurement runs in a process of its own, and the best
 of three is shown. `read_network` also checks, joins and merges, and finds the components.
 By default `read_csv` turns these ids into integers, which loses their leading zeros, so it is
 timed with the ids kept as text as well. `read_network` splits text on Arrow's threads, which

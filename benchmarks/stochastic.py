@@ -1,6 +1,6 @@
 """The bias of stochastic runs at the default step, and their cost on the US counties.
 
-Run ``python -m benchmarks.stochastic``; it takes a few minutes. The county rows need
+Run ``python -m benchmarks stochastic``; it takes a few minutes. The county rows need
 ``NETEPI_REFERENCE_DATA``. Times are processor times, with the compiled code already on disk.
 """
 

@@ -1,18 +1,18 @@
 """`tree_weights` for every root, against networkx's `number_of_spanning_trees` for one.
 
-Run ``python benchmarks/tree_weights.py``. The US counties are included if NETEPI_REFERENCE_DATA
+Run ``python -m benchmarks tree_weights``. The US counties are included if NETEPI_REFERENCE_DATA
 names the folder of national data. Times are processor seconds, the best of three.
 """
 
 import os
-import time
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from pathlib import Path
 
 import networkx as nx
 import numpy as np
 
 import netepi as ne
+from benchmarks._measure import processor_time
 
 
 def graphs() -> Iterator[tuple[str, nx.DiGraph]]:
@@ -31,22 +31,12 @@ def graphs() -> Iterator[tuple[str, nx.DiGraph]]:
         yield "US counties, main component", main.to_networkx()
 
 
-def best_time(work: Callable[[], float]) -> tuple[float, float]:
-    """The least processor time of three calls, and the answer."""
-    times = []
-    for _ in range(3):
-        start = time.process_time()
-        answer = work()
-        times.append(time.process_time() - start)
-    return min(times), answer
-
-
 def row(name: str, graph: nx.DiGraph) -> str:
     """One line of the table."""
     root = next(iter(graph))
-    ours, log_weight = best_time(lambda: ne.tree_weights(graph, "travel", log=True)[root])
+    log_weight, ours = processor_time(lambda: ne.tree_weights(graph, "travel", log=True)[root])
     with np.errstate(all="ignore"):
-        theirs, weight = best_time(
+        weight, theirs = processor_time(
             lambda: nx.number_of_spanning_trees(graph, root=root, weight="travel")
         )
     answer = f"{np.log(weight):.9f}" if 0 < weight < np.inf else f"lost (it returns {weight:g})"

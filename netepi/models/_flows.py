@@ -61,7 +61,7 @@ class Flows:
             return True
 
     def solve(self, b: Floats, transpose: bool = False, overwrite: bool = False) -> Floats:
-        """``inv(A) @ b``, one stage of the disease after another; ``overwrite`` lets it reuse ``b``."""
+        """``inv(A) @ b``, one stage of the disease after another. ``overwrite`` may reuse b."""
         x = b if overwrite else np.array(b, dtype=float)
         for rows, solver in self._stages[:: -1 if transpose else 1]:
             where = slice(rows[0], rows[-1] + 1) if rows[-1] - rows[0] < len(rows) else rows

@@ -12,7 +12,7 @@ from netepi.simulation._interventions import (
 from netepi.simulation._mobility_series import MobilitySeries
 from netepi.simulation._rt import rt
 from netepi.simulation._run import Run
-from netepi.simulation._simulate import Snapshot, replay, simulate
+from netepi.simulation._simulate import replay, simulate
 from netepi.simulation._start import output_times, starting_people, starting_state
 from netepi.simulation._timeline import Event, Period, Timeline
 
@@ -26,7 +26,6 @@ __all__ = [
     "ScaleTransmission",
     "ScaleTravel",
     "Seasonality",
-    "Snapshot",
     "Timeline",
     "Vaccination",
     "checked_interventions",

@@ -268,7 +268,7 @@ def _period(start: float, end: float | None) -> dict[str, float | None]:
 
 def _by_patch(name: str, value: Any) -> PerPatch:
     if isinstance(value, list) and value and all(_is_pair(pair) for pair in value):
-        return {_id(patch): number for patch, number in value}
+        return {as_id(patch): number for patch, number in value}
     return kept(name, value)
 
 
@@ -276,9 +276,9 @@ def _is_pair(value: Any) -> bool:
     return isinstance(value, list | tuple) and len(value) == 2
 
 
-def _id(value: Any) -> Hashable:
+def as_id(value: Any) -> Hashable:
     """An id, or a pair of them, that may have been through JSON."""
-    return tuple(map(_id, value)) if isinstance(value, list | tuple | np.ndarray) else value
+    return tuple(map(as_id, value)) if isinstance(value, list | tuple | np.ndarray) else value
 
 
 def _ids(name: str, given: Any) -> tuple[Hashable, ...] | None:
@@ -287,7 +287,7 @@ def _ids(name: str, given: Any) -> tuple[Hashable, ...] | None:
     if isinstance(given, pd.DataFrame | Mapping):
         raise InputError(f"{name} is a {type(given).__name__}; give a list.")
     several = isinstance(given, Iterable) and not isinstance(given, str)
-    ids = tuple(map(_id, given if several else [given]))
+    ids = tuple(map(as_id, given if several else [given]))
     if any(isinstance(patch, bool | np.bool_) for patch in ids):
         raise InputError(f"{name} holds True or False; give ids, such as network.ids[mask].")
     return ids

@@ -13,7 +13,7 @@ from netepi._arrays import Floats, Ints
 from netepi._errors import InputError, listed, require_choice, show
 from netepi.network import PatchNetwork, patch_positions
 from netepi.network._validate import non_negative
-from netepi.simulation._interventions import Intervention, _id
+from netepi.simulation._interventions import Intervention, as_id
 
 _ENDS = ("origin", "destination")
 
@@ -63,7 +63,9 @@ class EdgeFactors:
         ends = {}
         for name, end in zip(_ENDS, (network._origin, network._destination), strict=True):
             if name in table:
-                ends[name] = patch_positions(network, map(_id, table[name]), f"The mobility {name}")
+                ends[name] = patch_positions(
+                    network, map(as_id, table[name]), f"The mobility {name}"
+                )
                 row_key = row_key * network.n_patches + ends[name]
                 edge_key = edge_key * network.n_patches + end
         if len(ends) == 2:
@@ -122,7 +124,7 @@ def _long(table: Any) -> pd.DataFrame:
             "The mobility table's columns must be lists of one length, such as "
             "{'day': [10, 20], 'factor': [0.5, 1]}."
         ) from None
-    return columns.assign(**{end: columns[end].map(_id) for end in _ENDS if end in columns})
+    return columns.assign(**{end: columns[end].map(as_id) for end in _ENDS if end in columns})
 
 
 def _row(table: pd.DataFrame, row: int) -> str:

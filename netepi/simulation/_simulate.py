@@ -6,10 +6,14 @@ from collections.abc import Iterable, Iterator, Mapping
 from contextlib import closing
 from typing import Any, Literal, NamedTuple
 
-import numpy as np
-
 from netepi._arrays import Floats, frozen
-from netepi._errors import InputError, require_choice, require_number, show
+from netepi._errors import (
+    InputError,
+    require_choice,
+    require_number,
+    require_type,
+    require_whole,
+)
 from netepi._progress import progress_bar
 from netepi.models import Model, System, system_of
 from netepi.network import PerPatch
@@ -139,8 +143,7 @@ def replay(run: Run, days: Floats | None = None) -> Iterator[Snapshot]:
 
 def start_of(run: Run) -> Floats:
     """The `starting_people` of what a user passed as a run to integrate again."""
-    if not isinstance(run, Run):
-        raise InputError(f"run is a {type(run).__name__}; give a run that simulate made.")
+    require_type("run", run, Run, "a run that simulate made")
     if run._start is None:
         raise InputError(
             "This needs the people on every site, which a stochastic run does not keep and "
@@ -181,9 +184,8 @@ def _integrator(
             f"tolerance is {tolerance:g}, which rounding errors would exceed; give at least "
             f"{_LEAST_TOLERANCE:g}."
         )
-    whole = isinstance(threads, int | np.integer) and not isinstance(threads, bool)
-    if threads is not None and not (whole and threads >= 1):
-        raise InputError(f"threads is {show(threads)}; give a whole number of at least 1.")
+    if threads is not None:
+        require_whole("threads", threads, least=1)
     if method == "scipy":
         return SciPyIntegrator(timeline, tolerance)
     return Stepper(timeline, method, float(tolerance), compiled, threads)
