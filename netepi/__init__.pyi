@@ -2,6 +2,7 @@ from . import datasets as datasets
 from ._errors import ConvergenceError as ConvergenceError
 from ._errors import InputError as InputError
 from ._errors import NetepiError as NetepiError
+from ._errors import NetepiWarning as NetepiWarning
 from ._errors import NoEndemicEquilibrium as NoEndemicEquilibrium
 from .analysis import Bounds as Bounds
 from .analysis import Equilibrium as Equilibrium

@@ -1,5 +1,7 @@
 """The exceptions netepi raises, and helpers that word their messages."""
 
+import inspect
+import warnings
 from collections.abc import Hashable, Iterable
 from difflib import get_close_matches
 from itertools import islice
@@ -33,6 +35,18 @@ class NoEndemicEquilibrium(NetepiError):
     def __init__(self, message: str, proved: bool = False) -> None:
         super().__init__(message)
         self.proved = proved
+
+
+class NetepiWarning(UserWarning):
+    """Input that is legal but probably a slip. The message says how to settle it."""
+
+
+def warn(message: str) -> None:
+    """Issue a `NetepiWarning` that points at the user's own line."""
+    frame, level = inspect.currentframe(), 1
+    while frame and frame.f_globals.get("__name__", "").partition(".")[0] == "netepi":
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, NetepiWarning, stacklevel=level)
 
 
 def show(value: Any) -> str:
