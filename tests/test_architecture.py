@@ -5,6 +5,7 @@ import subprocess
 import sys
 from pathlib import Path
 
+import networkx as nx
 import pytest
 
 import netepi as ne
@@ -27,14 +28,28 @@ LAYERS = [
 ROW = {name: row for row, names in enumerate(LAYERS) for name in names}
 
 
-def imported_packages(path):
+def module_name(path):
+    return ".".join(path.relative_to(PACKAGE.parent).with_suffix("").parts).removesuffix(
+        ".__init__"
+    )
+
+
+MODULES = {module_name(path): path for path in PACKAGE.rglob("*.py")}
+
+
+def imported_names(path):
+    """Every dotted name that a file imports from netepi, in functions and for types too."""
     for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
         if isinstance(node, ast.ImportFrom):
             assert node.level == 0, f"{path} has a relative import"
             names = [f"{node.module}.{alias.name}" for alias in node.names]
         else:
             names = [alias.name for alias in node.names] if isinstance(node, ast.Import) else []
-        yield from (name.split(".")[1] for name in names if name.startswith("netepi."))
+        yield from (name for name in names if name.startswith("netepi."))
+
+
+def imported_packages(path):
+    return (name.split(".")[1] for name in imported_names(path))
 
 
 def is_helper(name):
@@ -47,6 +62,18 @@ def test_imports_run_one_way():
         for other in imported_packages(path):
             if other != own and not is_helper(other):
                 assert not is_helper(own) and ROW[other] < ROW[own], f"{path} imports {other}"
+
+
+def test_no_modules_import_each_other_in_a_circle():
+    imports = nx.DiGraph(
+        (module, name if name in MODULES else name.rpartition(".")[0])
+        for module, path in MODULES.items()
+        for name in imported_names(path)
+    )
+    assert imports.has_edge("netepi.network._geography", "netepi.network._shapes")
+    circles = [sorted(c) for c in nx.strongly_connected_components(imports) if len(c) > 1]
+    excepted = ["netepi.simulation.stochastic._batch", "netepi.simulation.stochastic._plan"]
+    assert [circle for circle in circles if circle != excepted] == []
 
 
 def test_linear_algebra_knows_no_epidemiology():

@@ -4,10 +4,11 @@ from netepi.network._account import Account
 from netepi.network._connectivity import Connectivity
 from netepi.network._counts import Kind, timing
 from netepi.network._fit import GravityFit, fit_gravity
-from netepi.network._geography import centres, degrees_of, directions, is_on_earth
+from netepi.network._geography import centres, is_on_earth
 from netepi.network._mobility import adjacency, gravity, radiation
 from netepi.network._network import PatchNetwork, as_network
 from netepi.network._overview import overview
+from netepi.network._sphere import degrees_of, directions
 from netepi.network._validate import has_shapes
 from netepi.network._values import PerPatch, patch_positions, per_patch
 

@@ -12,14 +12,14 @@ from netepi._errors import InputError, listed, require_choice
 from netepi.network._account import worded
 from netepi.network._columns import aligned
 from netepi.network._derived import flows
-from netepi.network._geography import mean_places
-from netepi.network._network import PatchNetwork
+from netepi.network._sphere import mean_places
+from netepi.network._tables import Draft, Tables
 from netepi.network._validate import has_shapes, require_columns
 
 
 def aggregate(
-    network: PatchNetwork, by: Any, patch_rules: Mapping[str, str], edge_rules: Mapping[str, str]
-) -> PatchNetwork:
+    network: Tables, by: Any, patch_rules: Mapping[str, str], edge_rules: Mapping[str, str]
+) -> Draft:
     """See `PatchNetwork.aggregate`."""
     _check_rules(network._patches, "patch", patch_rules, ["sum", "mean"])
     _check_rules(network._edges, "edge", edge_rules, ["sum", "mean", "rate"])
@@ -39,7 +39,7 @@ def aggregate(
         if lost := [name for name in old.columns if name not in new.columns]:
             notes.append(f"Left out {kind} columns with no rule for merging: {listed(lost, 20)}.")
     merged = {"patches": network.n_patches, "groups": len(ids), "departures_within_per_day": inside}
-    return PatchNetwork(patches, edges, account=network._account._extended(*notes, merged=merged))
+    return Draft(patches, edges, network._account._extended(*notes, merged=merged))
 
 
 def _check_rules(table: pd.DataFrame, kind: str, rules: Any, choices: list[str]) -> None:
@@ -54,7 +54,7 @@ def _check_rules(table: pd.DataFrame, kind: str, rules: Any, choices: list[str])
             raise InputError(f"The column {name!r} {why}. Remove it from {kind}_columns.")
 
 
-def _groups(network: PatchNetwork, by: Any) -> tuple[Ints, pd.Index]:
+def _groups(network: Tables, by: Any) -> tuple[Ints, pd.Index]:
     """Each patch's group number, and the groups' ids, sorted if they can be."""
     if isinstance(by, str):
         require_columns(network._patches, "patch", [by])
@@ -125,7 +125,7 @@ def _is_label(column: pd.Series) -> bool:
 
 
 def _merged_edges(
-    network: PatchNetwork, group: Ints, ids: pd.Index, people: Floats, rules: Mapping[str, str]
+    network: Tables, group: Ints, ids: pd.Index, people: Floats, rules: Mapping[str, str]
 ) -> pd.DataFrame:
     origin, destination = group[network._origin], group[network._destination]
     between = origin != destination

@@ -1,18 +1,19 @@
 """Columns of any type: setting them by label, and comparing them."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from netepi._errors import InputError, listed
+from netepi._arrays import Ints
+from netepi._errors import InputError, listed, suggest
 from netepi.network._account import Account
-from netepi.network._network import PatchNetwork
+from netepi.network._tables import Draft, Tables
 from netepi.network._validate import has_shapes
 
 
-def with_patches(network: PatchNetwork, columns: dict[str, Any]) -> PatchNetwork:
+def with_patches(network: Tables, columns: dict[str, Any]) -> Draft:
     """See `PatchNetwork.with_patches`."""
     _refuse_labels(columns, ["id"])
     patches = network.patches
@@ -21,10 +22,10 @@ def with_patches(network: PatchNetwork, columns: dict[str, Any]) -> PatchNetwork
         patches[name] = aligned(value, patches.index, name, "patch", patches.get(name))
     if "geometry" in columns and patches["geometry"].dtype.name == "geometry":
         patches = patches.set_geometry("geometry")
-    return PatchNetwork(patches, network.edges, account=_noted(network, "patch", columns))
+    return Draft(patches, network.edges, _noted(network, "patch", columns))
 
 
-def with_edges(network: PatchNetwork, columns: dict[str, Any]) -> PatchNetwork:
+def with_edges(network: Tables, columns: dict[str, Any]) -> Draft:
     """See `PatchNetwork.with_edges`."""
     _refuse_labels(columns, ["origin", "destination"])
     edges = network.edges
@@ -35,7 +36,7 @@ def with_edges(network: PatchNetwork, columns: dict[str, Any]) -> PatchNetwork:
             labels = _labels(zip(edges["origin"], edges["destination"], strict=True))
         column = aligned(value, labels, name, "edge", edges.get(name))
         edges[name] = column.set_axis(edges.index) if isinstance(column, pd.Series) else column
-    return PatchNetwork(network._patches, edges, account=_noted(network, "edge", columns))
+    return Draft(network._patches, edges, _noted(network, "edge", columns))
 
 
 def aligned(
@@ -51,14 +52,9 @@ def aligned(
                 f"{kind} order."
             )
         return value
-    keys = _labels(value.keys())
     given = value if isinstance(value, pd.Series) else pd.Series(list(value.values()))
-    position = labels.get_indexer(keys)
-    if (position < 0).any():
-        raise InputError(
-            f"{name} names what is no {kind}: {listed(keys[position < 0])}. Its keys should look "
-            f"like {listed(labels[:3])}."
-        )
+    keys = _labels(value.keys())
+    position = positions(labels, keys, name, kind)
     if keys.has_duplicates:
         raise InputError(
             f"{name} repeats {listed(keys[keys.duplicated()])}. Give each {kind} once."
@@ -73,6 +69,21 @@ def aligned(
         kept = before.iloc[missing].set_axis(missing)
         given = pd.concat([given, kept]) if len(given) else kept
     return given.sort_index().set_axis(labels)
+
+
+def positions(labels: pd.Index, keys: Iterable[Any], name: str, kind: str) -> Ints:
+    """Where the keys stand among the labels; ``name`` is the argument that held them."""
+    keys = list(keys)
+    if nested := [key for key in keys if not pd.api.types.is_hashable(key)]:
+        raise InputError(f"{name} holds {listed(nested)}, which is no id. Give a flat list of ids.")
+    position = labels.get_indexer(_labels(keys))
+    if unknown := [keys[row] for row in np.flatnonzero(position < 0)]:
+        hint = suggest(unknown[0], labels) if kind == "patch" else ""
+        raise InputError(
+            f"{name} names what is no {kind}: {listed(unknown)}. They should look like "
+            f"{listed(labels[:3])}.{hint}"
+        )
+    return position
 
 
 def same_table(first: pd.DataFrame, second: pd.DataFrame) -> bool:
@@ -115,5 +126,5 @@ def _refuse_labels(columns: dict[str, Any], labels: list[str]) -> None:
             )
 
 
-def _noted(network: PatchNetwork, kind: str, columns: dict[str, Any]) -> Account:
+def _noted(network: Tables, kind: str, columns: dict[str, Any]) -> Account:
     return network._account._extended(f"Set {kind} columns: {listed(columns, 20)}.")

@@ -8,11 +8,10 @@ import pandas as pd
 
 from netepi._arrays import Floats, Ints, ratio, sum_by
 from netepi._display import counted
-from netepi._errors import InputError, listed, require_choice, show
+from netepi._errors import InputError, listed
 from netepi.network._account import worded
-from netepi.network._columns import aligned
-from netepi.network._network import PatchNetwork
-from netepi.network._values import patch_positions
+from netepi.network._columns import aligned, positions
+from netepi.network._tables import Draft, Tables
 
 
 class Flows(NamedTuple):
@@ -23,7 +22,7 @@ class Flows(NamedTuple):
     away: Floats  # by edge; 0 for one-way moves
 
 
-def flows(network: PatchNetwork, people: Floats | None = None) -> Flows:
+def flows(network: Tables, people: Floats | None = None) -> Flows:
     """The counts that the network's rates stand for, with its own or other populations."""
     people = network.population.to_numpy() if people is None else people
     travel = network._edge_values("travel")
@@ -34,7 +33,7 @@ def flows(network: PatchNetwork, people: Floats | None = None) -> Flows:
     return Flows(home, home[network._origin] * travel, home[network._origin] * away_per_home)
 
 
-def subnetwork(network: PatchNetwork, ids: Iterable[Hashable]) -> PatchNetwork:
+def subnetwork(network: Tables, ids: Iterable[Hashable] | Hashable) -> Draft:
     """See `PatchNetwork.subnetwork`."""
     position = _chosen(network, ids)
     inside = np.zeros(network.n_patches, dtype=bool)
@@ -55,18 +54,18 @@ def subnetwork(network: PatchNetwork, ids: Iterable[Hashable]) -> PatchNetwork:
         cut=cut,
     )
     patches, edges = network._patches.iloc[position], network.edges[starts & ends]
-    return PatchNetwork(patches, edges, account=account)
+    return Draft(patches, edges, account)
 
 
-def _chosen(network: PatchNetwork, ids: Iterable[Hashable]) -> Ints:
-    if isinstance(ids, str) or not np.iterable(ids):
-        raise InputError(f"ids is {show(ids)}; give a list of patch ids.")
+def _chosen(network: Tables, ids: Iterable[Hashable] | Hashable) -> Ints:
+    if isinstance(ids, str | bytes) or not isinstance(ids, Iterable) or _is_one_id(network, ids):
+        return positions(network.ids, [ids], "ids", "patch")
     position: Ints
     values = ids if isinstance(ids, pd.Series) else list(ids)
     if len(values) and all(isinstance(value, bool | np.bool_) for value in values):
         position = np.flatnonzero(aligned(values, network.ids, "ids", "patch"))
     else:
-        position = patch_positions(network, values, "ids")
+        position = positions(network.ids, values, "ids", "patch")
     if not position.size:
         raise InputError("ids chooses no patch; a network needs at least one.")
     repeated = pd.Index(position).duplicated()
@@ -75,11 +74,16 @@ def _chosen(network: PatchNetwork, ids: Iterable[Hashable]) -> Ints:
     return np.sort(position) if isinstance(ids, Set) else position
 
 
-def as_moves(network: PatchNetwork, population: str) -> PatchNetwork:
+def _is_one_id(network: Tables, ids: Iterable[Hashable]) -> bool:
+    """Whether a tuple is a patch's id, and not also a list of ids."""
+    if not isinstance(ids, tuple) or not pd.api.types.is_hashable(ids):
+        return False
+    known = set(network.ids)
+    return ids in known and not known.issuperset(ids)
+
+
+def as_moves(network: Tables, population: str) -> Draft:
     """See `PatchNetwork.as_moves`."""
-    require_choice("population", population, ["residents", "present"])
-    if not network.round_trips:
-        return network
     home, departures, away = flows(network)
     patches = network.patches
     if population == "present":
@@ -106,4 +110,4 @@ def as_moves(network: PatchNetwork, population: str) -> PatchNetwork:
         stay_days=None,
         people_moving=float(moves.data.sum()),
     )
-    return PatchNetwork(patches, edges, account=account)
+    return Draft(patches, edges, account)

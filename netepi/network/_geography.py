@@ -6,8 +6,9 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from netepi._arrays import Floats, Ints, sum_by
+from netepi._arrays import Floats, Ints
 from netepi._errors import InputError, listed, require_number, show
+from netepi.network._sphere import directions
 from netepi.network._validate import has_shapes
 
 MOST_PAIRS = 20_000_000
@@ -58,31 +59,6 @@ def places(patches: pd.DataFrame) -> tuple[Floats, Floats]:
             "is not on the Earth. Give degrees, and check that the two are not swapped."
         )
     return lon, lat
-
-
-def directions(lon: Floats, lat: Floats) -> Floats:
-    """Unit vectors, a row for each place."""
-    lon, lat = np.radians(lon), np.radians(lat)
-    return np.column_stack([np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)])
-
-
-def degrees_of(vectors: Floats) -> tuple[Floats, Floats]:
-    """The longitudes and latitudes that vectors of any length point to: `directions` undone."""
-    x, y, z = vectors.T
-    return np.degrees(np.arctan2(y, x)), np.degrees(np.arctan2(z, np.hypot(x, y)))
-
-
-def mean_places(
-    lon: Floats, lat: Floats, weight: Floats, group: Ints, size: int
-) -> tuple[Floats, Floats]:
-    """Each group's weighted mean on the sphere, over the members whose place is known."""
-    known = np.isfinite(lon + lat)
-    # The floor lets a member with no weight stand for its group if no other has a place.
-    weight = np.maximum(weight[known], 1e-100)
-    sums = sum_by(group[known], directions(lon[known], lat[known]).T * weight, size)
-    lon, lat = degrees_of(sums.T)
-    nowhere = np.where(np.bincount(group[known], minlength=size) > 0, 0, np.nan)
-    return lon + nowhere, lat + nowhere
 
 
 def _measured(lon: Floats, lat: Floats, origin: Ints, destination: Ints) -> Pairs:

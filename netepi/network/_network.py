@@ -8,26 +8,23 @@ from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 import pandas as pd
-from scipy import sparse
 
-from netepi._arrays import Floats, Ints, frozen
 from netepi._display import Printable, Rows, counted
+from netepi._errors import require_choice
 from netepi.network._account import Account
+from netepi.network._aggregate import aggregate
+from netepi.network._columns import same_table, with_edges, with_patches
 from netepi.network._connectivity import Connectivity, connectivity
 from netepi.network._counts import Kind, edges_from_counts
-from netepi.network._validate import (
-    checked_edges,
-    checked_patches,
-    edge_namer,
-    non_negative,
-    require_columns,
-)
+from netepi.network._derived import as_moves, subnetwork
+from netepi.network._tables import Draft, Tables
+from netepi.network._validate import checked_patches
 
 if TYPE_CHECKING:
     import networkx as nx
 
 
-class PatchNetwork(Printable):
+class PatchNetwork(Tables, Printable):
     """Places, and the rates at which people travel between them. It cannot be changed.
 
     An edge ``u -> v`` means that people go from ``u`` to ``v``, each at the rate ``travel`` per
@@ -48,6 +45,22 @@ class PatchNetwork(Printable):
         other columns.
     account : Account, optional
         How the tables were made. The readers fill it in.
+
+    Attributes
+    ----------
+    patches : pandas.DataFrame
+        A copy of the patch table, by id: ``population``, other columns, shapes if given.
+    edges : pandas.DataFrame
+        A copy of the edge table, in the patches' order of origin and then destination.
+    ids : pandas.Index
+        The patch ids, in patch order.
+    population : pandas.Series
+        The residents of each patch.
+    n_patches, n_edges : int
+    round_trips : bool
+        Whether the edges have return rates.
+    account : Account
+        How the network was read or derived: what was used, merged and dropped.
 
     Examples
     --------
@@ -70,63 +83,6 @@ class PatchNetwork(Printable):
             edges = pd.DataFrame({"origin": [], "destination": [], "travel": []})
         self._fill(checked_patches(patches), edges, deepcopy(account) or Account(), copy=True)
 
-    def _fill(
-        self, patches: pd.DataFrame, edges: pd.DataFrame, account: Account, *, copy: bool
-    ) -> None:
-        self._patches, self._account = patches, account
-        self._edges, origin, destination = checked_edges(edges, patches.index, copy=copy)
-        # Each edge's ends are kept only as positions in patch order; `edges` adds their ids.
-        self._origin: Ints = frozen(origin)
-        self._destination: Ints = frozen(destination)
-        if loops := len(edges) - len(self._edges):
-            self._account = self._account._extended(
-                f"Set aside {counted(loops, 'edge')} from a patch to itself."
-            )
-
-    @property
-    def patches(self) -> pd.DataFrame:
-        """A copy of the patch table, by id: ``population``, other columns, shapes if given."""
-        return self._patches.copy()
-
-    @property
-    def edges(self) -> pd.DataFrame:
-        """A copy of the edge table, in the patches' order of origin and then destination."""
-        edges = self._edges.copy()
-        edges.insert(0, "origin", self._patches.index[self._origin])
-        edges.insert(1, "destination", self._patches.index[self._destination])
-        return edges
-
-    @property
-    def ids(self) -> pd.Index:
-        """The patch ids, in patch order."""
-        return self._patches.index.view()
-
-    @property
-    def population(self) -> pd.Series:
-        """The residents of each patch."""
-        people = self._patches["population"].to_numpy(copy=True)
-        return pd.Series(people, index=self.ids, name="population")
-
-    @property
-    def n_patches(self) -> int:
-        """The number of patches."""
-        return len(self._patches)
-
-    @property
-    def n_edges(self) -> int:
-        """The number of edges."""
-        return len(self._edges)
-
-    @property
-    def round_trips(self) -> bool:
-        """Whether the edges have return rates."""
-        return bool(self._edges["return_rate"].notna().any())
-
-    @property
-    def account(self) -> Account:
-        """How the network was read or derived: what was used, merged and dropped."""
-        return deepcopy(self._account)
-
     def connectivity(self) -> Connectivity:
         """The strong and weak components, and the patches outside the largest."""
         return connectivity(
@@ -146,9 +102,7 @@ class PatchNetwork(Printable):
         >>> network.with_patches(beta={"b": 0.2, "a": 0.5}).patches["beta"].tolist()
         [0.5, 0.2]
         """
-        from netepi.network._columns import with_patches
-
-        return with_patches(self, columns)
+        return _built(with_patches(self, columns))
 
     def with_edges(self, **columns: Any) -> PatchNetwork:
         """The network with edge columns added or replaced, ``travel`` among them.
@@ -156,18 +110,15 @@ class PatchNetwork(Printable):
         As `with_patches`, but a mapping goes by ``(origin, destination)``, and a Series by such
         pairs or by the row numbers of `edges`: ``with_edges(travel_I=lambda e: e.travel / 2)``.
         """
-        from netepi.network._columns import with_edges
+        return _built(with_edges(self, columns))
 
-        return with_edges(self, columns)
-
-    def subnetwork(self, ids: Iterable[Hashable]) -> PatchNetwork:
+    def subnetwork(self, ids: Iterable[Hashable] | Hashable) -> PatchNetwork:
         """These patches, in this order, and the edges among them, at unchanged rates.
 
-        ``ids`` may also be a mask: booleans by id or in patch order. The account says what was cut.
+        ``ids`` may also be one id, or a mask: booleans by id or in patch order. The account says
+        what was cut.
         """
-        from netepi.network._derived import subnetwork
-
-        return subnetwork(self, ids)
+        return _built(subnetwork(self, ids))
 
     def aggregate(
         self,
@@ -194,9 +145,7 @@ class PatchNetwork(Printable):
             Likewise: ``"sum"``, ``"mean"`` (weighted by departures), or ``"rate"`` for a rate
             per person, which is merged as ``travel`` is.
         """
-        from netepi.network._aggregate import aggregate
-
-        return aggregate(self, by, patch_columns or {}, edge_columns or {})
+        return _built(aggregate(self, by, patch_columns or {}, edge_columns or {}))
 
     def as_moves(
         self, *, population: Literal["residents", "present"] = "residents"
@@ -211,9 +160,8 @@ class PatchNetwork(Printable):
         ``population="present"`` makes each patch's population the people who are there at any
         moment, visitors included. A patch with visitors and no residents needs that.
         """
-        from netepi.network._derived import as_moves
-
-        return as_moves(self, population)
+        require_choice("population", population, ["residents", "present"])
+        return _built(as_moves(self, population)) if self.round_trips else self
 
     @classmethod
     def from_counts(
@@ -269,8 +217,6 @@ class PatchNetwork(Printable):
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, PatchNetwork):
             return NotImplemented
-        from netepi.network._columns import same_table
-
         return (
             np.array_equal(self._origin, other._origin)
             and np.array_equal(self._destination, other._destination)
@@ -280,30 +226,6 @@ class PatchNetwork(Printable):
 
     def __hash__(self) -> int:
         return hash((self.n_patches, self.n_edges, float(self._patches["population"].max())))
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(state)
-        frozen(self._origin)
-        frozen(self._destination)
-
-    def _edge_values(self, column: str) -> Floats:
-        """An edge column as finite, non-negative floats."""
-        require_columns(self._edges, "edge", [column])
-        name = edge_namer(self._patches.index, self._origin, self._destination)
-        return non_negative(self._edges[column], column, name)
-
-    def _matrix(self, values: Floats, *, copy: bool = True) -> sparse.csr_array:
-        """Per-edge values as a matrix whose ``[u, v]`` is the edge ``u -> v``, without zeros."""
-        n = self.n_patches
-        starts = np.searchsorted(self._origin, np.arange(n + 1))
-        index = np.int32 if max(n, self.n_edges) < 2**31 else np.int64
-        zeros = not np.all(values)
-        data = np.array(values) if copy or zeros else values
-        parts = data, self._destination.astype(index), starts.astype(index)
-        matrix = sparse.csr_array(parts, shape=(n, n))
-        if zeros:
-            matrix.eliminate_zeros()
-        return matrix
 
     def _describe(self) -> tuple[str, Rows]:
         kind = "round trips" if self.round_trips else "one-way moves"
@@ -318,3 +240,7 @@ class PatchNetwork(Printable):
 def as_network(network: PatchNetwork | nx.DiGraph) -> PatchNetwork:
     """The network itself, or the one that a ``networkx.DiGraph`` describes."""
     return network if isinstance(network, PatchNetwork) else PatchNetwork.from_networkx(network)
+
+
+def _built(draft: Draft) -> PatchNetwork:
+    return PatchNetwork(draft.patches, draft.edges, account=draft.account)

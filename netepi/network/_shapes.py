@@ -7,7 +7,7 @@ import shapely
 
 from netepi._arrays import Floats, Ints, ratio, sum_by
 from netepi._errors import InputError, listed
-from netepi.network._geography import mean_places
+from netepi.network._sphere import mean_places
 
 
 def shape_centres(shapes: geopandas.GeoSeries) -> tuple[Floats, Floats]:

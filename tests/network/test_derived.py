@@ -37,7 +37,7 @@ def test_ways_to_choose_patches():
     expected = network.subnetwork(network.ids[large])
     for ids in (large[::-1], large.to_numpy(), large.tolist(), set(expected.ids)):
         assert network.subnetwork(ids) == expected
-    for ids, message in [("p1", "give a list"), ([], "no patch"), (["p1"] * 2, "repeats 'p1'")]:
+    for ids, message in [("q", "no patch: 'q'"), ([], "no patch"), (["p1"] * 2, "repeats 'p1'")]:
         with pytest.raises(ne.InputError, match=message):
             network.subnetwork(ids)
     with pytest.raises(ne.InputError, match="no patch: 'q'"):
@@ -159,3 +159,12 @@ def test_a_place_with_only_visitors_keeps_its_length_of_stay():
 def test_a_subnetwork_refuses_nested_ids(ids):
     with pytest.raises(ne.InputError, match="flat list of ids"):
         random_network(0).subnetwork(ids)
+
+
+def test_a_subnetwork_takes_one_id():
+    ids = ["ab", 7, ("x", 1), ("ab", 7)]
+    index = pd.Index(ids, tupleize_cols=False)
+    network = ne.PatchNetwork(pd.DataFrame({"population": 1}, index=index))
+    for one in ids[:3]:
+        assert network.subnetwork(one).ids.tolist() == [one]
+    assert network.subnetwork(("ab", 7)).ids.tolist() == ["ab", 7]
