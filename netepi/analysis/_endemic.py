@@ -6,6 +6,8 @@ of the force, which keeps every count positive and takes few steps. Near the thr
 can overshoot, and slower *careful* ones take over.
 """
 
+from functools import cached_property
+
 import numpy as np
 from scipy.sparse.linalg import LinearOperator, gmres
 
@@ -25,6 +27,9 @@ from netepi.models import (
 _TOLERANCE = 1e-11
 _EXTINCT = 1e-100
 """A force below this, per day, is taken to have died out."""
+
+_MOST_DOUBT = 1e-6
+"""A force whose relative error may exceed this is not resolved."""
 
 _NEWTON_STEPS = 80
 _CAREFUL_STEPS = 300
@@ -68,35 +73,48 @@ class _Trial:
         A careful one linearises in the force itself wherever that is above its answer. Where
         infection is rare the map is linear, so such a step does not pass the equilibrium.
         """
-        flows = self._flows
-        if not self.system.death.all():
-            # Signed vectors need a shift that rounding does not swamp along conserved totals.
-            flows = Flows(self.system, force=self._site_force, shift=1e-10)
-        linear = Linearisation(self.system, self.state, flows=flows)
-        live, force, answer = self.live, self.force[self.live], self.answer[self.live]
+        force, answer = self.force[self.live], self.answer[self.live]
         plain = careful & (self.gap < 0)
         scale = np.where(plain, force, answer)
         wanted = np.where(plain, answer / force - 1, self.gap)
         # Where infection is rare the logarithmic equations are singular without damping.
         damping = 1 + 1e-3 * np.abs(self.gap) * ~plain
-
-        def matvec(step: Floats) -> Floats:
-            change = np.zeros(len(live))
-            change[live] = force * step
-            return damping * step - linear.loop(change)[live] / scale
-
-        size = len(self.gap)
-        matrix = LinearOperator((size, size), matvec=matvec, dtype=float)
         rtol = float(np.clip(np.abs(self.gap).max(), 1e-5, 1e-2))
-        step = gmres(matrix, wanted, rtol=rtol, restart=min(size, 150), maxiter=2)[0]
+        step, size = self._solve(wanted, scale, damping, rtol)[0], len(wanted)
         if not careful:
             return step
         logs = np.log1p(step, out=np.full(size, -np.inf), where=step > _ALL_BUT_GONE - 1)
         return np.where(step > 0, np.maximum(logs, np.minimum(step, self.gap)), logs)
 
+    @cached_property
+    def doubt(self) -> Floats:
+        """By group, an estimate of the force's relative error: what gap and rounding can hide."""
+        doubt, ones = np.zeros(len(self.force)), np.ones(len(self.gap))
+        if ones.size:
+            gain, missed = self._solve(ones, self.answer[self.live], ones, 0.1 / ones.size**0.5)
+            doubt[self.live] = np.where(missed < 0.5, np.abs(gain), np.inf)
+        return doubt * max(self.error, 8 * EPS)
 
-def endemic_state(system: System, start: Floats | None = None) -> Floats | None:
-    """The state reached from infection everywhere, or None if infection dies out.
+    def _solve(self, b: Floats, scale: Floats, damping: Floats, rtol: float) -> tuple[Floats, ...]:
+        """Solve the linearised equations in the logarithm, and say by how much each is missed."""
+        flows, live = self._flows, self.live
+        if not self.system.death.all():
+            # Signed vectors need a shift that rounding does not swamp along conserved totals.
+            flows = Flows(self.system, force=self._site_force, shift=1e-10)
+        linear = Linearisation(self.system, self.state, flows=flows)
+
+        def matvec(step: Floats) -> Floats:
+            change = np.zeros(len(live))
+            change[live] = self.force[live] * step
+            return damping * step - linear.loop(change)[live] / scale
+
+        matrix = LinearOperator((len(b), len(b)), matvec=matvec, dtype=float)
+        x = gmres(matrix, b, rtol=rtol, restart=min(len(b), 150), maxiter=2)[0]
+        return x, np.abs(matvec(x) - b)
+
+
+def endemic_state(system: System, start: Floats | None = None) -> tuple[Floats, float] | None:
+    """The state reached from infection everywhere and its force's `doubt`; None if it dies out.
 
     ``start`` is a force on groups to begin from instead. Groups that it leaves at 0 stay free of
     infection unless others infect them.
@@ -108,7 +126,17 @@ def endemic_state(system: System, start: Floats | None = None) -> Floats | None:
         # replaced. Those must stay used up once the force on them is gone.
         force = np.where(invaded, first.force, trial.force)
         trial = _solved(_Trial(system, force, _Trial(system, force).state), careful=True)
-    return trial.state if trial.live.any() else None
+    if trial.doubt.max() > _MOST_DOUBT:
+        trial = min(trial, _newton(trial, False, 8 * EPS), key=lambda each: each.error)
+    while (doubtful := trial.doubt > _MOST_DOUBT).any():
+        # A part at its threshold cannot be told from one without infection, if the rest allow that.
+        trial = _solved(_Trial(system, np.where(doubtful, 0.0, trial.force), trial.state))
+        if not trial.live.any() or np.any(trial.doubt[doubtful] > _MOST_DOUBT):
+            raise ConvergenceError(
+                "The endemic equilibrium cannot be resolved: R0 is so near 1 that rounding hides "
+                "how many are infected, if any are. Move beta away from the threshold."
+            )
+    return (trial.state, float(trial.doubt.max())) if trial.live.any() else None
 
 
 def _open_to_invasion(trial: _Trial, groups: Bools) -> Bools:
@@ -159,12 +187,12 @@ def _relax(trial: _Trial, steps: int, share: float = 1.0) -> _Trial:
     return trial
 
 
-def _newton(trial: _Trial, careful: bool) -> _Trial:
+def _newton(trial: _Trial, careful: bool, tolerance: float = _TOLERANCE) -> _Trial:
     stride = np.full(len(trial.force), _FIRST_STRIDE)
     gain = 1.0
     for _ in range(_CAREFUL_STEPS if careful else _NEWTON_STEPS):
         # Near R0 = 1 a small gap hides a large error; the last step showed how much larger.
-        if trial.error <= np.clip(1e-9 / gain, 8 * EPS, _TOLERANCE):
+        if trial.error <= np.clip(1e-9 / gain, 8 * EPS, tolerance):
             break
         step, live = trial.gap, trial.live
         if step.any():

@@ -148,13 +148,13 @@ def endemic_equilibrium(model: Model) -> Equilibrium:
     """
     system = system_of(model)
     _refuse_if_impossible(model)
-    state = endemic_state(system)
-    if state is None:
+    found = endemic_state(system)
+    if found is None:
         raise NoEndemicEquilibrium(
             "No endemic equilibrium was found: in the search from infection everywhere, infection "
             "died out. That does not prove that there is none."
         )
-    return equilibrium_at(model, state)
+    return equilibrium_at(model, found[0])
 
 
 def equilibrium_at(model: Model, state: Floats) -> Equilibrium:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from netepi._arrays import EPS, Bools, Floats, ratio
-from netepi.linalg import closed_classes, reachable
+from netepi.linalg import closed_classes, reachable, sparse_solver
 from netepi.models._flows import Flows
 from netepi.models._system import System
 
@@ -18,7 +18,8 @@ solvers never subtract, so they find it to full accuracy.
 UNBOUNDED = 1e200
 """What a quantity exceeds if only `VANISHING` keeps it finite."""
 
-_EMPTY = 1e-140
+_FEWEST = 1e-140
+"""The smallest count that a solve resolves. Its square is still a float."""
 
 
 def steady_state(system: System, flows: Flows, start: Floats | None = None) -> Floats:
@@ -27,7 +28,7 @@ def steady_state(system: System, flows: Flows, start: Floats | None = None) -> F
     inflow = system.birth_inflow() + VANISHING * start
     state = np.zeros(system.shape)
     state[flows.compartments] = flows.solve(inflow[flows.compartments])
-    state[state < _EMPTY] = 0.0
+    state[state < _FEWEST] = 0.0
     return state
 
 
@@ -40,7 +41,54 @@ def disease_free_state(system: System) -> tuple[Floats, float]:
         state[0] = system.spread(residents)
         return state, EPS * float(np.bincount(system.site_home).max() + 8)
     flows = Flows(system, _uninfected(system), shift=VANISHING)
-    return steady_state(system, flows), flows.accuracy
+    state = steady_state(system, flows)
+    passes = _resolve_tiny(system, flows, state)
+    return state, flows.accuracy * (1 + passes)
+
+
+def _resolve_tiny(system: System, flows: Flows, state: Floats) -> int:
+    """Fill in the rows that hold too few people for one solve, and count the further solves.
+
+    The graph tells which rows hold anyone. Each solve finds the largest of those that are still
+    missing from what flows into them, in units of its own. Standard incidence sees only the shares
+    within a place, so an emptier one is held at `_FEWEST` people, with its true shares.
+    """
+    people = state[flows.compartments].ravel()
+    if people.all():
+        return 0
+    arcs, leak = flows.arcs(), Flows(system, flows.compartments).leak.ravel()
+    births, start = (
+        each[flows.compartments].ravel()
+        for each in (system.birth_inflow(), system.starting_state())
+    )
+    closed = closed_classes(arcs, leak)
+    held = reachable(arcs, births > 0) | (closed >= 0) & reachable(arcs, start > 0)
+    missing, passes = held & (people == 0), 0
+    with np.errstate(divide="ignore"):
+        logs = np.log(people)
+        while (rows := np.flatnonzero(missing)).size:
+            # A closed class with no row known yet has only its start, as in `steady_state`.
+            unfed = ~np.isin(closed[rows], np.append(closed[~missing], -1))
+            inflow = np.where(unfed, np.log(start[rows]) + np.log(VANISHING), np.log(births[rows]))
+            into = arcs[rows].tocoo()
+            np.logaddexp.at(inflow, into.row, np.log(into.data) + logs[into.col])
+            if np.isinf(unit := inflow.max()):
+                break
+            lost = leak[rows] + VANISHING + arcs[np.flatnonzero(~missing)][:, rows].sum(axis=0)
+            found = sparse_solver(arcs[rows][:, rows], lost).solve(np.exp(inflow - unit))
+            resolved = found >= _FEWEST * found.max()
+            logs[rows[resolved]], missing[rows[resolved]] = np.log(found[resolved]) + unit, False
+            passes += 1
+    if passes:
+        logs = logs.reshape(flows.leak.shape)
+        if system.migration and system.contact.standard:
+            place, most = system.movement.site_place, np.full(system.shape[1], -np.inf)
+            np.maximum.at(most, place, logs.max(axis=0))
+            logs += np.nan_to_num(np.maximum(np.log(_FEWEST) - most, 0), posinf=0)[place]
+        state[flows.compartments] = np.where(people > 0, people, np.exp(logs).ravel()).reshape(
+            logs.shape
+        )
+    return passes
 
 
 def unbounded_homes(system: System) -> Bools:

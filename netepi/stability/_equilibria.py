@@ -100,9 +100,9 @@ def equilibria(model: Model) -> Equilibria:
     failures = 0
     for force in () if certificate.verdict == "extinction" else _starting_forces(facts.system):
         try:
-            state = endemic_state(facts.system, force)
-            if state is not None and not any(_same(state, one._state) for one in found):
-                found.append(equilibrium_at(model, state))
+            steady = endemic_state(facts.system, force)
+            if steady is not None and not any(_same(steady[0], one._state) for one in found):
+                found.append(equilibrium_at(model, steady[0]))
         except SOLVER_FAILURES:
             failures += 1
     found.sort(key=lambda one: len(_infected_ids(one)))
@@ -169,7 +169,13 @@ def _completeness(certificate: Certificate, found: list[Equilibrium]) -> tuple[b
         return True, "One equilibrium attracts every start with infection."
     if (source := _one_for_each_set(facts)) is None:
         return False, "No theorem here limits the number, and the search misses unstable ones."
-    able = np.unique(facts.component[facts.once(own_r0)[1] >= 1])
+    lower, upper = facts.once(own_r0)
+    if (critical := (lower <= 1) & (upper >= 1)).any():
+        return False, (
+            f"The R0 of {listed(facts.ids[critical])} cannot be told from 1, so an equilibrium "
+            "with very few infected there can be neither resolved nor ruled out."
+        )
+    able = np.unique(facts.component[upper >= 1])
     possible = {s.tobytes() for s in _unions(downstream(facts, facts.component == k) for k in able)}
     claim = f"Each set of infected patches has at most one equilibrium ({source})"
     if sorted(possible) == sorted(_infected(one).tobytes() for one in found[1:]):

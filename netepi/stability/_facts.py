@@ -194,9 +194,14 @@ class Facts:
         return ranked_components(self._row_component[self.home_rows])
 
     @cached_property
+    def solved(self) -> tuple[Floats, float]:
+        """`endemic`, and an estimate of the relative error in its force of infection."""
+        found = endemic_state(self.system)
+        if found is None:
+            raise NoEndemicEquilibrium("In the search for an equilibrium, infection died out.")
+        return found
+
+    @property
     def endemic(self) -> Floats:
         """The equilibrium that is reached from infection everywhere."""
-        state = endemic_state(self.system)
-        if state is None:
-            raise NoEndemicEquilibrium("In the search for an equilibrium, infection died out.")
-        return state
+        return self.solved[0]
