@@ -37,7 +37,7 @@ def disease_free_state(system: System) -> tuple[Floats, float]:
     if system.all_susceptible and not system.migration and not unbounded_homes(system).any():
         mortal = system.death[0] > 0
         residents = np.where(mortal, ratio(system.births, system.death[0]), system.population)
-        state = np.zeros(system.shape)
+        state: Floats = np.zeros(system.shape)
         state[0] = system.spread(residents)
         return state, EPS * float(np.bincount(system.site_home).max() + 8)
     flows = Flows(system, _uninfected(system), shift=VANISHING)
