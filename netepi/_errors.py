@@ -51,7 +51,8 @@ def warn(message: str) -> None:
 
 def show(value: Any) -> str:
     """The ``repr`` of a value, without NumPy's wrapper around scalars."""
-    return repr(value.item() if isinstance(value, np.generic) else value)
+    plain = isinstance(value, np.generic) and value.dtype.kind not in "mM"
+    return repr(value.item() if plain else value)
 
 
 def listed(values: Iterable[Any], most: int = 5) -> str:
@@ -80,8 +81,7 @@ def require_choice(name: str, value: Any, choices: Iterable[Any]) -> None:
 
 def require_number(name: str, value: Any, *, positive: bool = False, most: float = np.inf) -> float:
     """An argument as a finite float that is at least 0 (or above 0) and at most ``most``."""
-    is_number = isinstance(value, int | float | np.integer | np.floating)
-    if is_number and not isinstance(value, bool):
+    if is_integer(value) or isinstance(value, float | np.floating):
         number = float(value)
         if np.isfinite(number) and (number > 0 if positive else number >= 0) and number <= most:
             return number
@@ -92,8 +92,8 @@ def require_number(name: str, value: Any, *, positive: bool = False, most: float
 
 
 def is_integer(value: Any) -> TypeGuard[int]:
-    """Whether a value is an integer, and not True or False."""
-    return isinstance(value, int | np.integer) and not isinstance(value, bool)
+    """Whether a value is an integer, and not True, False or a duration, which pass for integers."""
+    return isinstance(value, int | np.integer) and not isinstance(value, bool | np.timedelta64)
 
 
 def require_whole(name: str, value: Any, *, least: int) -> int:

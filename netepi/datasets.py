@@ -4,6 +4,7 @@ from pathlib import Path
 
 import pandas as pd
 
+from netepi._days import Days
 from netepi._errors import require_number
 from netepi.network import PatchNetwork
 
@@ -16,7 +17,7 @@ def us_air_travel(
     *,
     passengers_per_flight: float = 90,
     resident_share: float = 0.5,
-    stay_days: float = 4,
+    stay_days: Days = 4,
     shapes: bool = True,
 ) -> PatchNetwork:
     """The 50 US states and the District of Columbia, linked by round trips by air.

@@ -6,8 +6,9 @@ import numpy as np
 import pandas as pd
 
 from netepi._arrays import Bools, Floats, sum_by
+from netepi._days import Days, require_days
 from netepi._display import counted
-from netepi._errors import InputError, listed, require_choice, require_number, show
+from netepi._errors import InputError, listed, require_choice, show
 from netepi.network._account import Account
 from netepi.network._validate import edge_ends, edge_namer, non_negative, require_columns
 
@@ -18,7 +19,7 @@ _WORKING_DAY = 1 / 3
 
 
 def timing(
-    kind: Kind, period_days: float | None, stay_days: float | None
+    kind: Kind, period_days: Days | None, stay_days: Days | None
 ) -> tuple[float, float | None]:
     """The days that the counts cover, and the length of a stay (None for one-way moves)."""
     require_choice("kind", kind, ["commuting", "trips", "migration"])
@@ -32,19 +33,19 @@ def timing(
     if kind == "migration" and stay_days is not None:
         raise InputError("Migrants do not return: remove stay_days, or use kind='trips'.")
     period = _PERIOD_DAYS[kind] if period_days is None else period_days
-    period = require_number("period_days", period, positive=True)
+    period = require_days("period_days", period, positive=True)
     if kind == "migration":
         return period, None
     stay = _WORKING_DAY if stay_days is None else stay_days
-    return period, require_number("stay_days", stay, positive=True)
+    return period, require_days("stay_days", stay, positive=True)
 
 
 def edges_from_counts(
     population: pd.Series,
     flows: pd.DataFrame,
     kind: Kind,
-    period_days: float | None,
-    stay_days: float | None,
+    period_days: Days | None,
+    stay_days: Days | None,
 ) -> tuple[pd.DataFrame, Account]:
     """A new edge table for flows with ``origin``, ``destination`` and ``count``."""
     period, stay = timing(kind, period_days, stay_days)

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from netepi._arrays import Floats, Ints, ratio, sum_by
+from netepi._days import Days
 from netepi._errors import InputError, listed, require_choice, require_number, show
 from netepi.network._counts import Kind, edges_from_counts, timing
 from netepi.network._geography import (
@@ -42,8 +43,8 @@ def gravity(
     deterrence: Deterrence = "power",
     nearest: int | None = 50,
     max_km: float | None = None,
-    period_days: float | None = None,
-    stay_days: float | None = None,
+    period_days: Days | None = None,
+    stay_days: Days | None = None,
 ) -> PatchNetwork:
     """A network whose flows grow with population and fall with distance.
 
@@ -107,8 +108,8 @@ def radiation(
     leaving: PerPatch,
     nearest: int | None = 50,
     max_km: float | None = None,
-    period_days: float | None = None,
-    stay_days: float | None = None,
+    period_days: Days | None = None,
+    stay_days: Days | None = None,
 ) -> PatchNetwork:
     """A network from the radiation model of Simini et al. (2012), which has nothing to fit.
 
@@ -158,8 +159,8 @@ def adjacency(
     kind: Kind,
     leaving: PerPatch,
     corners: bool = True,
-    period_days: float | None = None,
-    stay_days: float | None = None,
+    period_days: Days | None = None,
+    stay_days: Days | None = None,
 ) -> PatchNetwork:
     """A network in which each patch's leavers go in equal numbers to its neighbours.
 
@@ -230,7 +231,7 @@ def _exponent(name: str, value: Any) -> float:
     return float(value)
 
 
-def _when(kind: Kind, period_days: float | None, stay_days: float | None) -> dict[str, Any]:
+def _when(kind: Kind, period_days: Days | None, stay_days: Days | None) -> dict[str, Any]:
     period, stay = timing(kind, period_days, stay_days)
     return {"kind": kind, "period_days": period, "stay_days": stay}
 

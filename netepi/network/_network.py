@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any, Literal
 import numpy as np
 import pandas as pd
 
+from netepi._days import Days
 from netepi._display import Printable, Rows, counted
 from netepi._errors import require_choice
 from netepi.network._account import Account
@@ -170,8 +171,8 @@ class PatchNetwork(Tables, Printable):
         patches: pd.DataFrame,
         *,
         kind: Kind,
-        period_days: float | None = None,
-        stay_days: float | None = None,
+        period_days: Days | None = None,
+        stay_days: Days | None = None,
     ) -> PatchNetwork:
         """Build a network from ``count`` people per ``period_days`` on each edge.
 

@@ -51,7 +51,7 @@ def per_patch(
     elif isinstance(value, Mapping | pd.Series):
         column = _by_id(network, value, name, default)
     elif np.ndim(value) == 0:
-        number = value.item() if isinstance(value, np.ndarray) else value
+        number = value[()] if isinstance(value, np.ndarray) else value
         return np.full(len(ids), require_number(name, number))
     elif np.shape(value) == (len(ids),):
         column = pd.Series(np.asarray(value))

@@ -1,6 +1,7 @@
 """Changes to a model during a run, declared as data.
 
 A period holds from ``start`` up to, but not including, ``end``. Factors that overlap multiply.
+Days may be given as ``timedelta`` values, and are kept as numbers.
 """
 
 from __future__ import annotations
@@ -12,6 +13,7 @@ from typing import Any, ClassVar
 import numpy as np
 import pandas as pd
 
+from netepi._days import in_days, require_days
 from netepi._errors import InputError, listed, require_choice, require_number, show
 from netepi.disease._parameters import described, kept
 from netepi.network import PerPatch
@@ -153,6 +155,9 @@ class ScaleTravel(Intervention):
 class Vaccination(Intervention):
     """Move a share of some patches' susceptible residents to another compartment.
 
+    They come from every compartment that can be infected, except those that are already less
+    susceptible than ``into``.
+
     Parameters
     ----------
     coverage : per-patch value
@@ -212,7 +217,7 @@ class Importation(Intervention):
 
     def __post_init__(self) -> None:
         infected = _by_patch("infected", self.infected)
-        self._store(infected=infected, day=require_number("day", self.day))
+        self._store(infected=infected, day=require_days("day", self.day))
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -236,8 +241,8 @@ class Seasonality(Intervention):
     def __post_init__(self) -> None:
         self._store(
             amplitude=_by_patch("amplitude", self.amplitude),
-            peak_day=_by_patch("peak_day", self.peak_day),
-            period=require_number("period", self.period, positive=True),
+            peak_day=_by_patch("peak_day", in_days("peak_day", self.peak_day)),
+            period=require_days("period", self.period, positive=True),
         )
 
 
@@ -260,8 +265,8 @@ def checked_interventions(given: Any) -> tuple[Intervention, ...]:
 
 
 def _period(start: float, end: float | None) -> dict[str, float | None]:
-    start = require_number("start", start)
-    if end is not None and (end := require_number("end", end)) <= start:
+    start = require_days("start", start)
+    if end is not None and (end := require_days("end", end)) <= start:
         raise InputError(f"end is {end:g} and start is {start:g}; give an end after the start.")
     return {"start": start, "end": end}
 

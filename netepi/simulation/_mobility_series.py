@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from netepi._arrays import Floats, Ints
+from netepi._days import in_days
 from netepi._errors import InputError, listed, require_choice, show
 from netepi.network import PatchNetwork, patch_positions
 from netepi.network._validate import non_negative
@@ -47,6 +48,7 @@ class MobilitySeries(Intervention):
             require_choice("A column of the mobility table", name, ["day", "factor", *_ENDS])
         if "day" not in table or "factor" not in table or table.empty:
             raise InputError("The mobility table needs the columns day and factor, and a row.")
+        table["day"] = in_days("day", table["day"])
         for name in ("day", "factor"):
             table[name] = non_negative(table[name], name, lambda row: _row(table, row))
         if (repeated := np.flatnonzero(table.drop(columns="factor").duplicated())).size:
@@ -78,6 +80,8 @@ class EdgeFactors:
         self._codes, self._factors = codes[order], table["factor"].to_numpy()[order]
         self._edge_codes = edge_key * len(self.days)
         self._first = np.searchsorted(self._codes, self._edge_codes)
+        self.chosen = np.isin(edge_key, row_key)
+        """Whether the series has a factor for each edge."""
 
     def __call__(self, day: float) -> Floats:
         passed = np.searchsorted(self.days, day, side="right")

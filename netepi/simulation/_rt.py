@@ -9,7 +9,8 @@ import numpy as np
 import pandas as pd
 
 from netepi._arrays import Floats, ratio
-from netepi._errors import InputError, require_number
+from netepi._days import Days, require_days
+from netepi._errors import InputError
 from netepi._progress import progress_bar
 from netepi.models import NextGeneration, System
 from netepi.simulation._run import Run, day_index
@@ -17,7 +18,7 @@ from netepi.simulation._simulate import replay, start_of
 
 
 def rt(
-    run: Run, days: float | Iterable[float] | None = None, *, progress: bool | None = None
+    run: Run, days: Days | Iterable[Days] | None = None, *, progress: bool | None = None
 ) -> pd.Series:
     """R_t: the reproduction number if everything stayed as it is on each day.
 
@@ -29,7 +30,7 @@ def rt(
     ----------
     run : Run
         From `simulate`. It is integrated again, since it keeps totals and R_t needs every site.
-    days : numbers, optional
+    days : numbers or timedeltas, optional
         Any days within the run; by default its output times. Each costs about one R0.
     progress : bool, optional
         Whether to draw a progress bar; by default on long work in a terminal.
@@ -57,11 +58,11 @@ def rt(
     return pd.Series(values, index=day_index(times), name="rt")
 
 
-def _checked_days(days: float | Iterable[float], last: float) -> Floats:
+def _checked_days(days: Days | Iterable[Days], last: float) -> Floats:
     given = list(days) if isinstance(days, Iterable) else [days]
     if not given:
         raise InputError("days is empty; give days within the run, or leave it out.")
-    return np.unique([require_number("A day", day, most=last) for day in given])
+    return np.unique([require_days("A day", day, most=last) for day in given])
 
 
 def _after_media(system: System, state: Floats) -> System:

@@ -10,8 +10,9 @@ import numpy as np
 import pandas as pd
 
 from netepi._arrays import Floats, frozen, ratio
+from netepi._days import Days, require_days
 from netepi._display import Printable, counted
-from netepi._errors import InputError, require_choice, require_number
+from netepi._errors import InputError, require_choice
 from netepi.models import Model
 from netepi.network import PatchNetwork
 from netepi.simulation._interventions import Intervention
@@ -62,7 +63,7 @@ class Run(Printable):
             """Presence that was given as None is worked out from the residents on first use."""
             if name != "_present":
                 raise AttributeError(f"{type(self).__name__!r} object has no attribute {name!r}")
-            timeline = Timeline(self.model, float(self.days[-1]), self.interventions)
+            timeline = Timeline(self.model, self.days, self.interventions)
             object.__setattr__(self, name, frozen(timeline.present(self.days, self._residents)))
             return self._present
 
@@ -96,10 +97,17 @@ class Run(Printable):
         resident infected, NaN if none); ``peak_day`` and ``peak_infectious``; ``infections``
         (the total incidence, which leaves out seeded cases and counts reinfections); and
         ``attack_rate`` (infections per resident).
+
+        Arrival and peak are only as fine as ``every``. An outbreak between two outputs arrives at
+        the second: in a stochastic run if anyone was infected, and otherwise if they are over a
+        day apart and there was at least one infection a day.
         """
         system = self.model._system
         infectious = sum(self._residents[c] for c in system.infectious)
         arrived = sum(self._residents[c] for c in system.infected) >= 1 - 1e-9
+        spans = np.diff(self.days, prepend=0)[:, None]
+        enough = 1 if self._start is None else np.where(spans > 1, spans, np.inf)
+        arrived |= self._incidence >= enough
         population, infections = self._residents[:, 0].sum(axis=0), self._incidence.sum(axis=0)
         peak = np.max(infectious, axis=0)
         columns = {
@@ -114,7 +122,7 @@ class Run(Printable):
         }
         return pd.DataFrame(columns, index=self.network.ids)
 
-    def to_geodataframe(self, day: float) -> geopandas.GeoDataFrame:
+    def to_geodataframe(self, day: Days) -> geopandas.GeoDataFrame:
         """The patch table with each compartment's residents, and the incidence, on one day."""
         import geopandas
 
@@ -148,9 +156,10 @@ class Run(Printable):
         require_choice("The compartment", compartment, self.compartments)
         return self.compartments.index(compartment)
 
-    def _day_row(self, day: float) -> int:
+    def _day_row(self, day: Days) -> int:
         """The position of an output time."""
-        row = int(np.argmin(np.abs(self.days - require_number("day", day))))
+        day = require_days("day", day)
+        row = int(np.argmin(np.abs(self.days - day)))
         if not np.isclose(self.days[row], day, rtol=1e-9, atol=1e-9):
             raise InputError(
                 f"The run has no output on day {day:g}; the nearest is {self.days[row]:g}. Choose "
@@ -163,10 +172,11 @@ class Run(Printable):
 
     def _describe(self) -> tuple[str, list[tuple[str, str]]]:
         total = sum(self._residents[c].sum(axis=1) for c in self.model._system.infectious)
-        peak = int(np.argmax(total))
+        peak, apart = int(np.argmax(total)), np.diff(self.days).max(initial=0)
+        among = f", among outputs {apart:g} days apart" if apart > 1 else ""
         return f"Run of {self.days[-1]:g} days on {counted(self.network.n_patches, 'patch')}", [
             ("model", self.model._describe()[0]),
-            ("peak", f"{np.max(total):,.0f} infectious on day {self.days[peak]:g}"),
+            ("peak", f"{np.max(total):,.0f} infectious on day {self.days[peak]:g}{among}"),
             ("infections", f"{self._incidence.sum():,.0f}"),
             *(("intervention", repr(one)) for one in self.interventions),
             ("method", str(self.settings.get("method"))),

@@ -7,12 +7,14 @@ from contextlib import closing
 from typing import Any, Literal, NamedTuple
 
 from netepi._arrays import Floats, frozen
+from netepi._days import Days
 from netepi._errors import (
     InputError,
     require_choice,
     require_number,
     require_type,
     require_whole,
+    warn,
 )
 from netepi._progress import progress_bar
 from netepi.models import Model, System, system_of
@@ -26,6 +28,7 @@ from netepi.simulation._start import (
     Initial,
     output_times,
     require_start,
+    start_slips,
     starting_people,
     starting_state,
 )
@@ -40,9 +43,9 @@ _LEAST_TOLERANCE = 1e-10
 
 def simulate(
     model: Model,
-    days: float,
+    days: Days,
     infected: PerPatch | None = None,
-    every: float = 1,
+    every: Days = 1,
     *,
     initial: Initial | None = None,
     interventions: Interventions = (),
@@ -60,16 +63,16 @@ def simulate(
     Parameters
     ----------
     model : Model
-    days : float
+    days : float or timedelta
         The length of the run.
     infected : mapping from patch id to count, optional
         Susceptible people, at home, who are made infectious on day 0.
-    every : float
+    every : float or timedelta
         The days between outputs, of which ``days`` is the last. It does not set the accuracy.
     initial : DataFrame or mapping, optional
         Residents by patch (rows) and compartment (columns), such as an equilibrium's ``table``
-        or ``{"R": {"NY": 2e6}}``. Without the first compartment, that holds the rest of each
-        population; any other that is left out is empty. ``infected`` is applied afterwards.
+        or ``{"R": {"NY": 2e6}}``. If the first compartment that can be infected is left out, it
+        holds the rest of each population. ``infected`` is applied afterwards.
     interventions : list of Intervention
         Changes during the run. The integrator steps exactly to each.
     method : {"auto", "explicit", "stiff", "scipy"}
@@ -96,8 +99,10 @@ def simulate(
     changes = checked_interventions(interventions)
     require_start(model, infected, initial, changes)
     people = starting_people(model, infected, initial)
-    state, timeline = starting_state(model, people), Timeline(model, float(times[-1]), changes)
+    state, timeline = starting_state(model, people), Timeline(model, times, changes)
     integrator = _integrator(timeline, method, tolerance, compiled, threads)
+    for slip in (*start_slips(model, people), *timeline.slips):
+        warn(slip)
     output = Output.empty(system, times)
     with closing(integrator), progress_bar("Simulating", timeline.days, progress) as done:
         for period, rows in _march(timeline, integrator, state, times):
@@ -129,7 +134,7 @@ def replay(run: Run, days: Floats | None = None) -> Iterator[Snapshot]:
     """Integrate a run again, for the state of every site on increasing days (or its own)."""
     people = start_of(run)
     times = run.days if days is None else days
-    timeline = Timeline(run.model, float(times[-1]), run.interventions)
+    timeline = Timeline(run.model, times, run.interventions)
     state = starting_state(run.model, people)
     method: Method = "scipy" if run.settings.get("method") == "scipy" else "auto"
     tolerance = run.settings.get("tolerance", _TOLERANCE)

@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 from scipy import sparse
 
 from netepi._arrays import Bools, Floats
+from netepi._days import in_days
 from netepi._errors import InputError, require_choice, show
 from netepi.models import MixingModel, Model, Moves, Step, System, round_trips, system_of
 from netepi.network import PatchNetwork, patch_positions, per_patch
@@ -22,17 +24,21 @@ from netepi.simulation._interventions import (
     Vaccination,
 )
 from netepi.simulation._mobility_series import EdgeFactors, MobilitySeries, edge_positions
-from netepi.simulation._start import seed, seeds_by_patch
+from netepi.simulation._start import seed, seeds_by_patch, susceptible
+
+_MOST_SEASONS = 100_000
+_SAME_TIME = 1e-10
 
 
 class Event(NamedTuple):
-    """Susceptible people move to the compartment ``target`` at once.
+    """People move from the compartments ``sources`` to ``target`` at once.
 
-    If ``share``, ``amount`` is the share of each patch's susceptible residents who move, wherever
-    they are. Otherwise it counts people, who are at home.
+    If ``share``, ``amount`` is the share of each patch's residents in them who move, wherever
+    they are. Otherwise it counts people at home, who are `drawn` from them.
     """
 
     day: float
+    sources: list[int]
     target: int
     amount: Floats
     share: bool
@@ -48,23 +54,42 @@ class Period(NamedTuple):
 
 
 class Timeline:
-    """The equations of each part of a run. Every period has the same sites and transitions."""
+    """The equations of each part of a run. Every period has the same sites and transitions.
 
-    def __init__(self, model: Model, days: float, interventions: Sequence[Intervention]) -> None:
-        self.model, self.days = model, days
+    ``times`` are the output times, or the last alone. A change that misses one of them by
+    rounding alone happens at it.
+    """
+
+    def __init__(
+        self, model: Model, times: float | Floats, interventions: Sequence[Intervention]
+    ) -> None:
+        self._times = np.atleast_1d(times)
+        self.model, self.days = model, float(self._times[-1])
+        self.slips: list[str] = []
+        """Warnings about interventions that can have no effect."""
         self._base, self._network = system_of(model), model.network
-        self._changes = {0.0, days}
+        self._changes = {0.0, self.days}
         self._events: list[Event] = []
         # Each gives its factor, or its rate, on a day.
         self._transmission: list[Callable[[float], Any]] = []
         self._travel: list[Callable[[float], Any]] = []
-        self._campaigns: list[tuple[int, Callable[[float], Any]]] = []
+        self._campaigns: list[tuple[int, int, Callable[[float], Any]]] = []
         self._seasons: list[tuple[Floats, Floats, float]] = []
-        for intervention in interventions:
+        for one in interventions:
             try:
-                self._add(intervention)
+                first, chosen = self._add(one)
             except InputError as error:
-                raise InputError(f"In {intervention!r}: {error}") from None
+                raise InputError(f"In {one!r}: {error}") from None
+            if self._on_time(first) > self.days:
+                self.slips.append(
+                    f"{one!r} has no effect: it starts on day {first:.10g}, and the run ends on "
+                    f"day {self.days:g}. Count days from the start of the run, or run for longer."
+                )
+            elif not chosen.any():
+                what = "edge" if isinstance(one, ScaleTravel | MobilitySeries) else "patch"
+                self.slips.append(
+                    f"{one!r} has no effect: it matches no {what}. Choose some, or leave it out."
+                )
 
     @property
     def seasonal(self) -> bool:
@@ -120,9 +145,9 @@ class Timeline:
         if not event.share:
             seed(self.model, state, event.amount, event.day)
             return
-        moved = state[0] * event.amount[self._base.site_home]
-        state[0] -= moved
-        state[event.target] += moved
+        moved = state[event.sources] * event.amount[self._base.site_home]
+        state[event.sources] -= moved
+        state[event.target] += moved.sum(axis=0)
 
     def _system(self, day: float) -> System:
         system = self._base
@@ -138,37 +163,58 @@ class Timeline:
                 factors *= factor(day)
             system = with_transmission(system, factors)
         if self._campaigns:
-            steps = (Step(0, into, rate(day), "vaccination") for into, rate in self._campaigns)
+            steps = (Step(c, into, rate(day), "vaccination") for c, into, rate in self._campaigns)
             system = replace(system, transitions=(*system.transitions, *steps))
         return system
 
-    def _add(self, one: Intervention) -> None:
+    def _add(self, one: Intervention) -> tuple[float, Bools]:
+        """Take in an intervention, and return its first day and its patches or edges."""
         network = self._network
         match one:
             case ScaleTransmission():
                 factor = per_patch(network, one.factor, "factor", default=1.0)
-                factor[~_chosen(network, one.patches, "patches")] = 1
+                chosen = _named(network, one.factor, one.patches)
+                factor[~chosen] = 1
                 self._transmission.append(self._during(one.start, one.end, factor, 1.0))
+                return one.start, chosen
             case ScaleTravel():
-                factor = np.where(_chosen_edges(network, one), one.factor, 1.0)
+                factor = np.where(chosen := _chosen_edges(network, one), one.factor, 1.0)
                 self._travel.append(self._during(one.start, one.end, factor, 1.0))
+                return one.start, chosen
             case MobilitySeries():
                 self._travel.append(factors := EdgeFactors(one, network))
+                factors.days = np.array([self._on_time(day) for day in factors.days])
                 self._changes.update(factors.days)
+                return factors.days[0], factors.chosen
             case Vaccination():
                 self._add_vaccination(one)
+                return one.start, _named(network, one.coverage, one.patches)
             case Importation():
-                cases = seeds_by_patch(self.model, one.infected)
-                self._add_event(Event(one.day, self._base.infectious[0], cases, share=False))
-            case Seasonality():
-                amplitude = _shares(network, one.amplitude, "amplitude")
-                peak_day = per_patch(network, one.peak_day, "peak_day")
-                same = np.all(peak_day == peak_day[0])
-                self._seasons.append((amplitude, peak_day[:1] if same else peak_day, one.period))
+                cases, sources = seeds_by_patch(self.model, one.infected), susceptible(self._base)
+                self._add_event(one.day, list(sources), self._base.infectious[0], cases, False)
+                return one.day, _named(network, one.infected)
+        assert isinstance(one, Seasonality)
+        self._add_season(one)
+        return 0, _named(network, one.amplitude)
+
+    def _add_season(self, one: Seasonality) -> None:
+        network, peak = self._network, one.peak_day
+        if self.days > _MOST_SEASONS * one.period:
+            raise InputError(
+                f"{self.days:g} days hold {self.days / one.period:,.0f} periods, and a run follows "
+                f"at most {_MOST_SEASONS:,}. Shorten the run, and check that both are in days."
+            )
+        if isinstance(peak, str) and peak in network._patches:
+            peak = in_days("peak_day", network._patches[peak])
+        amplitude = _shares(network, one.amplitude, "amplitude")
+        peak_day = per_patch(network, peak, "peak_day")
+        same = np.all(peak_day == peak_day[0])
+        self._seasons.append((amplitude, peak_day[:1] if same else peak_day, one.period))
 
     def _add_vaccination(self, one: Vaccination) -> None:
-        network, names = self._network, self._base.compartments
-        targets = [name for c, name in enumerate(names) if c and c not in self._base.infected]
+        network, names, risk = self._network, self._base.compartments, susceptible(self._base)
+        first = min(risk)
+        targets = [name for c, name in enumerate(names) if c not in (first, *self._base.infected)]
         if not targets:
             raise InputError(
                 "The disease has no compartment for the vaccinated. Declare a Disease with one, "
@@ -177,26 +223,38 @@ class Timeline:
         require_choice("into", one.into, targets)
         share = _shares(network, one.coverage, "coverage") * one.efficacy
         share[~_chosen(network, one.patches, "patches")] = 0
-        if one.end is None:
-            self._add_event(Event(one.start, names.index(one.into), share, share=True))
+        into = names.index(one.into)
+        # A vaccine takes no protection away.
+        sources = [c for c in risk if c == first or (c != into and risk[c] >= risk.get(into, 0))]
+        length = 0 if one.end is None else self._on_time(one.end) - self._on_time(one.start)
+        if not length:
+            self._add_event(one.start, sources, into, share, True)
         elif share.max() == 1:
             raise InputError(
                 "A campaign at a constant rate never reaches everyone. Give a coverage below 1, "
                 "or leave out end to vaccinate at once."
             )
         else:
-            rate = -np.log1p(-share) / (one.end - one.start)
+            rate = -np.log1p(-share) / length
             during = self._during(one.start, one.end, rate, np.zeros(len(rate)))
-            self._campaigns.append((names.index(one.into), during))
+            self._campaigns += [(c, into, during) for c in sources]
 
-    def _add_event(self, event: Event) -> None:
-        self._events.append(event)
-        self._changes.add(event.day)
+    def _add_event(
+        self, day: float, sources: list[int], target: int, amount: Floats, share: bool
+    ) -> None:
+        self._events.append(Event(day := self._on_time(day), sources, target, amount, share))
+        self._changes.add(day)
+
+    def _on_time(self, day: float) -> float:
+        """The output time from which a day differs by rounding alone, or else the day."""
+        row = int(self._times.searchsorted(day))
+        near = min(self._times[max(row - 1, 0) : row + 1], key=lambda time: abs(time - day))
+        return float(near if abs(near - day) <= _SAME_TIME * max(day, 1) else day)
 
     def _during(
         self, start: float, end: float | None, inside: Floats, outside: Floats | float
     ) -> Callable[[float], Any]:
-        stop = np.inf if end is None else end
+        start, stop = self._on_time(start), np.inf if end is None else self._on_time(end)
         self._changes.update((start, stop))
         return lambda day: inside if start <= day < stop else outside
 
@@ -241,6 +299,12 @@ def _chosen(network: PatchNetwork, ids: Any, name: str) -> Bools:
     if ids is not None:
         chosen[patch_positions(network, ids, name)] = True
     return chosen
+
+
+def _named(network: PatchNetwork, value: Any, ids: Any = None) -> Bools:
+    """The patches among ``ids`` that a per-patch value does not leave out."""
+    keys = value.keys() if isinstance(value, Mapping | pd.Series) else None
+    return _chosen(network, keys, "patches") & _chosen(network, ids, "patches")
 
 
 def _chosen_edges(network: PatchNetwork, one: ScaleTravel) -> Bools:

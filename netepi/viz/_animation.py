@@ -9,6 +9,7 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.colors import Colormap, to_rgb
 from PIL import Image
 
+from netepi._days import Days
 from netepi._errors import require_number, require_type
 from netepi._files import PathLike, replacing, require_suffix
 from netepi._progress import progress_bar
@@ -29,7 +30,7 @@ def animate(
     path: PathLike,
     quantity: str = "prevalence",
     *,
-    days: Sequence[float] | None = None,
+    days: Sequence[Days] | None = None,
     fps: float = 10,
     by: By = "residence",
     per: float | None = 100_000,

@@ -49,7 +49,8 @@ def plot_curves(
     ----------
     source : Run or Ensemble
     quantity : str or list of str
-        ``"prevalence"``, ``"incidence"``, ``"attack_rate"`` (of a run) or compartments.
+        ``"prevalence"``, ``"incidence"``, ``"attack_rate"`` (of a run) or compartments. The
+        incidence of a short last interval is scaled up to the length of the others.
     patches : ids, optional
         A curve for each. By default, one for the whole network.
     per : float or None
@@ -85,8 +86,9 @@ def plot_curves(
     entries += mark_interventions(ax, source.interventions, source.days)
     noun = nouns[0] if len(quantities) == 1 else "People"
     label = rate_label(noun, by, per)
-    if quantities == ["incidence"]:
-        label += f",\nin {interval(np.diff(source.days))}"
+    if "incidence" in quantities:
+        span, note, _ = interval(source.days)
+        label += f",\n{'new infections ' * (len(quantities) > 1)}in {span}{note}"
     top = max(np.nanmax([c.line, *(high for _, high in c.bands)], initial=0) for c in curves)
     finish_time_axes(ax, source.days, label, scale, top)
     if entries:
@@ -147,7 +149,8 @@ def _quantiles(ensemble: Ensemble, quantity: str, position: int | None, by: str)
     edges = [table[q] for pair in band_pairs(ensemble.quantiles) for q in pair]
     everyone = _of(ensemble.summary()["population"].to_numpy(), position)
     noun = nouns.get(quantity, f"People in {quantity}")
-    return People(np.array([middle, *edges], dtype=float), everyone, noun)
+    stretch = interval(ensemble.days).stretch if quantity == "incidence" else 1.0
+    return People(np.array([middle, *edges]) * stretch, everyone, noun)
 
 
 def _by_role(model: Model, quantities: list[str]) -> list[str]:

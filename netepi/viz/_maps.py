@@ -10,6 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.colors import Colormap
 
 from netepi._arrays import Ints
+from netepi._days import Days
 from netepi._errors import InputError, require_number, require_type, show
 from netepi._files import PathLike
 from netepi.network import PatchNetwork
@@ -36,7 +37,7 @@ def plot_map(
     source: Any,
     quantity: str | None = None,
     *,
-    day: float | None = None,
+    day: Days | None = None,
     by: By = "residence",
     per: float | None = 100_000,
     network: PatchNetwork | nx.DiGraph | None = None,
@@ -110,7 +111,7 @@ def plot_maps(
     run: Run,
     quantity: str = "prevalence",
     *,
-    days: Sequence[float] | None = None,
+    days: Sequence[Days] | None = None,
     columns: int = 3,
     by: By = "residence",
     per: float | None = 100_000,

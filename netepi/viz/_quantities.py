@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from netepi._arrays import Floats, Ints, ratio
+from netepi._days import Days
 from netepi._errors import InputError, listed, require_choice, require_number, require_type, show
 from netepi.analysis import Equilibrium, ReproductionNumber
 from netepi.models import Model
@@ -51,7 +52,7 @@ class People(NamedTuple):
 
 
 def layer_of(
-    source: Any, quantity: str | None, day: float | None, by: str, per: float | None, network: Any
+    source: Any, quantity: str | None, day: Days | None, by: str, per: float | None, network: Any
 ) -> Layer:
     """The one frame that `plot_map` draws for any of its sources."""
     require_choice("by", by, ["residence", "presence"])
@@ -109,7 +110,7 @@ def peak_row(run: Run) -> int:
     return int(np.argmax(infectious(run.model, run._residents).sum(axis=1)))
 
 
-def rows_of(run: Run, days: Sequence[float]) -> Ints:
+def rows_of(run: Run, days: Sequence[Days]) -> Ints:
     """The positions of some output times."""
     if isinstance(days, str) or not np.iterable(days) or not len(days := list(days)):
         raise InputError(f"days is {show(days)}; give a list of days, such as [30, 60, 90].")
@@ -132,7 +133,8 @@ def people_of(run: Run, quantity: str, rows: Ints | slice, by: str) -> People:
         infections = run._incidence.cumsum(axis=0)[rows]
         return People(infections, people[:, :1].sum(axis=0), "Infections")
     if quantity == "incidence":
-        return People(run._incidence[rows], people[:, rows].sum(axis=0), "New infections")
+        cases = run._incidence[rows] * interval(run.days, rows).stretch[:, None]
+        return People(cases, people[:, rows].sum(axis=0), "New infections")
     return _in_compartments(run.model, quantity, people[:, rows])
 
 
@@ -145,17 +147,28 @@ def run_layer(run: Run, quantity: str, rows: Ints, by: str, per: float | None) -
     people = people_of(run, quantity, rows, by)
     label, when = rate_label(people.noun, by, per), "up to" if quantity == "attack_rate" else "on"
     if quantity == "incidence":
-        span = interval(np.diff(run.days)[np.maximum(rows - 1, 0)])
-        label, when = f"{label}, in {span}", "on" if span == "one day" else f"in {span} to"
+        span, note, _ = interval(run.days, rows)
+        label, when = f"{label}, in {span}{note}", "on" if span == "one day" else f"in {span} to"
     titles = [f"{people.noun} {when} day {day:g}" for day in run.days[rows]]
     return Layer(run.network, people.rate(per), titles, label, "people", "No people")
 
 
-def interval(spans: Floats) -> str:
-    """The time between outputs, in words."""
-    if not np.allclose(spans, spans[0]):
-        return "one output interval"
-    return "one day" if np.isclose(spans[0], 1) else f"{spans[0]:g} days"
+class Interval(NamedTuple):
+    """The time in which new infections are counted."""
+
+    words: str
+    note: str
+    stretch: Floats
+    """By row: the factor without which a short last interval would look like a fall in cases."""
+
+
+def interval(days: Floats, rows: Ints | slice = slice(None)) -> Interval:
+    """The longest of the intervals that end at some output times."""
+    spans = np.diff(days, prepend=-days[1] if len(days) > 1 else -1)[rows]
+    longest = spans.max()
+    stretch = np.where(np.isclose(spans, longest, atol=0), 1, longest / spans)
+    words = "one day" if np.isclose(longest, 1) else f"{longest:g} days"
+    return Interval(words, f" (the last {spans.min():g} scaled up)" * any(stretch > 1), stretch)
 
 
 def rate_label(noun: str, by: str, per: float | None) -> str:

@@ -108,7 +108,8 @@ def test_travellers_return_along_a_closed_edge():
 
 def test_events_on_the_first_and_last_days_count_and_later_ones_do_not():
     changes = [ne.Vaccination(0.5), *(ne.Importation({0: 3}, day=day) for day in (4, 5))]
-    run = ne.simulate(MODEL, 4, interventions=changes)
+    with pytest.warns(ne.NetepiWarning, match="starts on day 5"):
+        run = ne.simulate(MODEL, 4, interventions=changes)
     assert run["R"].loc[0].tolist() == pytest.approx(POPULATION / 2)
     assert run["I"][0].tolist() == [0, 0, 0, 0, 3]
     assert not run.incidence.to_numpy().any()

@@ -31,7 +31,8 @@ def test_a_run_starts_at_the_travel_equilibrium_with_its_cases_at_home():
 
 def test_initial_is_joined_by_id_and_spread_like_the_population():
     table = pd.DataFrame({"I": [0, 0, 30], "S": [0, 100, 60]}, index=["empty", "a", "b"])
-    run = ne.simulate(MODEL, 1, initial=table)
+    with pytest.warns(ne.NetepiWarning, match="90 people in patch 'b'"):
+        run = ne.simulate(MODEL, 1, initial=table)
     assert run["S"].loc[0].tolist() == pytest.approx([60, 100, 0])
     assert run.present("I").loc[0].tolist() == pytest.approx([20, 10, 0])
     partial = ne.simulate(MODEL, 1, {"a": 1}, initial={"R": {"a": 500}})

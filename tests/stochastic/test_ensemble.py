@@ -69,15 +69,17 @@ def test_bands_and_means_are_those_of_the_runs(many, tables):
 
 def test_outcomes_and_arrivals_follow_their_definitions(many, tables):
     infected = tables["E"] + tables["prevalence"]
+    many_daily = ensemble(MODEL, **OPTIONS | {"every": 1})
     for number, row in many.outcomes.iterrows():
         total, new = infected[number].sum(axis=1), tables["incidence"][number]
         small = "undecided" if total[-1] else "died out"
         assert row["outcome"] == ("outbreak" if new.sum() >= 100 else small)
         ended = np.nan if total[-1] else many.days[total == 0][0]
-        np.testing.assert_equal(row["extinction_day"], ended)
-        assert row["peak_infectious"] == tables["prevalence"][number].sum(axis=1).max()
+        np.testing.assert_equal(2 * np.ceil(row["extinction_day"] / 2), ended)
+        daily = many_daily.totals()[number]
+        assert (row["peak_day"], row["peak_infectious"]) == (daily.idxmax(), daily.max())
         arrivals = [min(many.days[seen > 0], default=np.nan) for seen in (infected[number] + new).T]
-        np.testing.assert_equal(many.arrival_days.loc[number].tolist(), arrivals)
+        np.testing.assert_equal(list(2 * np.ceil(many.arrival_days.loc[number] / 2)), arrivals)
     assert many.outcomes["outcome"].nunique() == 3
 
     summary = many.summary()
@@ -97,7 +99,53 @@ def test_a_later_importation_puts_off_extinction():
     model = ne.MixingModel(graph([500], [[0]]), ne.SIR(beta=0, gamma=20))
     later = sim.Importation(day=6, infected={0: 1})
     many = ensemble(model, 10, {0: 1}, runs=3, interventions=later, seed=1)
-    assert many.outcomes["extinction_day"].tolist() == [7, 7, 7]
+    assert many.outcomes["extinction_day"].between(6, 6.5, inclusive="neither").all()
+
+
+@pytest.mark.parametrize("kind", [ne.ResidenceModel, ne.MigrationModel, ne.MixingModel])
+@pytest.mark.parametrize("pace", [1, 0.02])
+def test_a_seed_gives_one_history_whatever_whole_days_are_kept(kind, pace):
+    network = graph([900, 300, 50], pace * np.array(TRAVEL), pace * 10 * np.array(TRAVEL))
+    model = kind(network, ne.SIR(0.5 * pace, 0.4 * pace))
+    changes = [sim.Importation({0: 2}, day=3.3), sim.Seasonality(0.3, period=90)]
+    daily, *others = (
+        ensemble(model, 30.5, {1: 2}, every, runs=4, seed=2, interventions=changes)
+        for every in (1, 7, 100)
+    )
+    for other in others:
+        assert other.outcomes.equals(daily.outcomes)
+        assert other.arrival_days.equals(daily.arrival_days)
+        assert np.array_equal(other.totals("S"), daily.totals("S").loc[other.days])
+
+
+@pytest.mark.parametrize("every", [0.4, 30])
+def test_a_passing_migrant_arrives_and_recovers_at_exponential_times(every):
+    # One case leaves 0 at the rate 0.3 and recovers at 0.6. It stays in 1 for a fraction of a step.
+    network = graph([1, 0, 0], [[0, 0.3, 0], [0, 0, 200], [0, 0, 0]])
+    model = ne.MigrationModel(network, ne.SIR(0, 0.6))
+    many = ensemble(model, 30, {0: 1}, every, runs=3000, step=0.25, seed=1)
+    assert many.summary()["reached"].tolist() == pytest.approx([1, 1 / 3, 1 / 3], abs=0.03)
+    assert many.arrival_days[1].mean() == pytest.approx(1 / 0.9, abs=0.1)
+    assert many.outcomes["extinction_day"].mean() == pytest.approx(1 / 0.6, abs=0.09)
+
+
+def test_a_shortage_of_people_to_seed_is_reported():
+    model = ne.MigrationModel(graph([30], [[0]]), ne.SIR(beta=1, gamma=0.2))
+    later = sim.Importation({0: 2}, day=40)
+    with pytest.warns(ne.NetepiWarning, match="of 50 runs too few susceptible") as caught:
+        many = ensemble(model, 41, {0: 1}, runs=50, seed=1, interventions=later)
+    assert len(caught) == 1
+    left = ensemble(model, 40, {0: 1}, runs=50, seed=1).totals("S").loc[40]
+    unseeded = many.outcomes["unseeded"]
+    assert unseeded.tolist() == np.maximum(2 - left, 0).tolist()
+    assert set(unseeded) == {0, 1, 2}
+    assert many.run(unseeded.idxmax()).settings["unseeded"] == 2
+    assert f"{np.mean(left < 2):.1%} had too few" in repr(many)
+
+
+def test_totals_that_cannot_be_held_are_refused():
+    with pytest.raises(ne.InputError, match="GB of memory"):
+        _tally.Record.empty(100, 10**7, 1, 10**6)
 
 
 def test_the_first_runs_do_not_depend_on_how_many_follow(many):
@@ -161,7 +209,7 @@ def test_compartments_keep_names_that_other_series_have():
         ({"quantiles": 0.5}, "give a list"),
         ({"outbreak_size": 0}, "outbreak_size is 0"),
         ({"executor": "many"}, "executor is 'many'"),
-        ({"interventions": sim.Importation(day=1, infected={"a": 300})}, "in run 0 only"),
+        ({"runs": 10**7}, "at most 1,000,000"),
     ],
 )
 def test_bad_arguments(options, message):

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from netepi._arrays import Bools, Ints
+from netepi._days import Days
 from netepi._display import counted
 from netepi._errors import InputError, listed, require_choice, require_number
 from netepi.io.reading import _ids, _roles, _words
@@ -28,7 +29,7 @@ class FlowChoices:
     """The arguments that bear on the flows, as `read_network` describes them."""
 
     kind: str
-    period_days: float | None
+    period_days: Days | None
     origin: Columns | None
     destination: Columns | None
     count: Columns | None

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from typing import Any, Literal
 
+from netepi._days import Days
 from netepi._errors import InputError, require_choice
 from netepi.io.reading import _settle, _steps
 from netepi.io.reading._flows import FlowChoices
@@ -22,8 +23,8 @@ def read_network(
     geometry: Source | None = None,
     *,
     kind: Kind,
-    period_days: float | None = None,
-    stay_days: float | None = None,
+    period_days: Days | None = None,
+    stay_days: Days | None = None,
     origin: Columns | None = None,
     destination: Columns | None = None,
     count: Columns | None = None,

@@ -17,7 +17,13 @@ from netepi.network import PatchNetwork, patch_positions
 from netepi.simulation._interventions import Intervention
 from netepi.simulation._run import Run, day_index
 from netepi.simulation.stochastic._plan import Plan
-from netepi.simulation.stochastic._tally import Record, quantities_of, ranks, stored_series
+from netepi.simulation.stochastic._tally import (
+    Record,
+    full_run,
+    quantities_of,
+    ranks,
+    stored_series,
+)
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -87,33 +93,30 @@ class Ensemble(Printable):
 
         ``outcome`` is ``"outbreak"`` if there were at least ``outbreak_size`` new infections;
         otherwise ``"died out"`` if nobody is infected on the last day, and ``"undecided"`` if
-        someone is. ``extinction_day`` is the output time from which nobody is infected, NaN if
-        someone still is. The rest are ``infections``, ``patches_reached``, and the ``peak_day``
-        and ``peak_infectious`` of the total.
+        someone is. ``extinction_day`` is the time from which nobody is infected, to within a step;
+        NaN if someone still is. The rest are ``infections``; ``patches_reached``; the ``peak_day``
+        and ``peak_infectious`` of the total, looked at daily; and ``unseeded``, the imported cases
+        for which no susceptible resident was at home.
         """
-        system, (totals, arrival_day, _) = self.model._system, self._record
-        infections = totals[-1].sum(axis=0)
-        infectious = totals[list(system.infectious)].sum(axis=0)
-        active = totals[list(system.infected)].sum(axis=0) > 0
-        active[:-1] |= totals[-1, 1:] > 0  # An imported chain can begin and end between outputs.
-        quiet_from = np.where(active.any(axis=0), len(active) - active[::-1].argmax(axis=0), 0)
-        small = np.where(active[-1], "undecided", "died out")
-        peak = infectious.max(axis=0)
+        record = self._record
+        infections = record.infections.sum(axis=0)
+        small = np.where(np.isnan(record.extinction_day), "undecided", "died out")
         columns = {
             "outcome": np.where(infections >= self.outbreak_size, "outbreak", small),
-            "extinction_day": np.append(self.days, np.nan)[quiet_from],
+            "extinction_day": record.extinction_day,
             "infections": infections,
-            "patches_reached": np.isfinite(arrival_day).sum(axis=0),
-            "peak_day": np.where(peak > 0, self.days[infectious.argmax(axis=0)], np.nan),
-            "peak_infectious": peak,
+            "patches_reached": np.isfinite(record.arrival_day).sum(axis=0),
+            "peak_day": record.peak_day,
+            "peak_infectious": record.peak_infectious,
+            "unseeded": record.unseeded,
         }
         return pd.DataFrame(columns, index=self._run_index)
 
     @property
     def arrival_days(self) -> pd.DataFrame:
-        """By run and patch, the first output time by which a resident is or has been infected.
+        """By run and patch, when a resident is first infected, to within a step.
 
-        It is NaN where that never happens.
+        An infected migrant counts, however short the stay. It is NaN where that never happens.
         """
         days = _finite(self._record.arrival_day.T)
         return pd.DataFrame(days, index=self._run_index, columns=self.network.ids)
@@ -169,7 +172,7 @@ class Ensemble(Printable):
         """One of the runs, numbered from 0, made again in full from its seed."""
         if require_whole("number", number, least=0) >= self.runs:
             raise InputError(f"number is {number}; the runs are numbered 0 to {self.runs - 1}.")
-        return self._plan.run(int(number), progress)
+        return full_run(self._plan, int(number), progress)
 
     def to_dict(self) -> dict[str, Any]:
         """The settings, the shares of each outcome and quantiles of the totals, as plain JSON."""
@@ -183,6 +186,7 @@ class Ensemble(Printable):
             "outbreak": float(np.mean(outcomes["outcome"] == "outbreak")),
             "undecided": float(np.mean(outcomes["outcome"] == "undecided")),
             "extinct": float(np.mean(outcomes["extinction_day"].notna())),
+            "short_of_seeds": float(np.mean(outcomes["unseeded"] > 0)),
             "quantiles": list(self.quantiles),
             **{name: self._quantiles_of(outcomes[name].to_numpy()).tolist() for name in spread},
         }
@@ -205,6 +209,7 @@ class Ensemble(Printable):
     def _describe(self) -> tuple[str, Rows]:
         facts, size = self.to_dict(), counted(self.outbreak_size, "infection")
         by_quantile = zip(self.quantiles, facts["infections"], strict=True)
+        short = f"{facts['short_of_seeds']:.1%} had too few susceptible people for an importation"
         where = f"{self.days[-1]:g} days on {counted(self.network.n_patches, 'patch')}"
         return f"Ensemble of {counted(self.runs, 'run')} of {where}", [
             ("model", self.model._describe()[0]),
@@ -213,6 +218,7 @@ class Ensemble(Printable):
             ("undecided", f"{facts['undecided']:.1%} had fewer, and were still going"),
             ("infections", "; ".join(f"{n:,} ({100 * q:g}%)" for q, n in by_quantile)),
             *(("intervention", repr(one)) for one in self.interventions),
+            *([("unseeded", short)] if facts["short_of_seeds"] else []),
             *([("rounding", facts["rounding"])] if facts["rounding"] else []),
             ("seed", str(facts["seed"])),
         ]

@@ -12,7 +12,7 @@ def find_force(state: Ints, tables: Tables, season: Floats, force: Floats) -> bo
     """Fill in the force on each site, and say whether anyone is infectious."""
     meetings, by_place = tables.meetings, tables.scratch.by_place
     transmitting, met, coefficient = tables.scratch.by_site[2], by_place[2], by_place[3]
-    if not _anyone(state, meetings.infectious):
+    if not anyone(state, meetings.infectious):
         force[:] = 0
         return False
     _gather(state, meetings, tables.site_home, transmitting, by_place)
@@ -34,7 +34,8 @@ def find_force(state: Ints, tables: Tables, season: Floats, force: Floats) -> bo
 
 
 @inner
-def _anyone(state: Ints, compartments: Ints) -> bool:
+def anyone(state: Ints, compartments: Ints) -> bool:
+    """Whether any of these compartments holds a person."""
     for c in compartments:
         for site in range(state.shape[1]):
             if state[c, site]:

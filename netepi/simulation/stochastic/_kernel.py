@@ -8,28 +8,45 @@ Functions with plural arguments work on a batch of runs, along the first axis.
 """
 
 import math
+from typing import NamedTuple
 
 from netepi._arrays import Floats, Ints
 from netepi.simulation.stochastic._compiled import inner, kernel
-from netepi.simulation.stochastic._force import find_force
+from netepi.simulation.stochastic._force import anyone, find_force
 from netepi.simulation.stochastic._random import Choices, binomial, deal, poisson
-from netepi.simulation.stochastic._tables import Jumps, Tables, Trips
+from netepi.simulation.stochastic._tables import Tables, Trips
+
+
+class Log(NamedTuple):
+    """What the steps note of each run. An event is dated to the middle of its part of a step."""
+
+    incidence: Ints
+    """By run and home, since the last output."""
+    arrival_day: Floats
+    """By run and home: when a resident was first infected; infinite until then."""
+    last_day: Floats
+    """By run: the latest time at which anyone was infected."""
 
 
 @kernel
-def advance(streams: Ints, states: Ints, incidences: Ints, tables: Tables, seasons: Floats) -> None:
-    """Take steps. ``seasons`` has the factors by patch at each step's start, and at the end."""
-    steps = len(seasons) - 1
+def advance(
+    streams: Ints, states: Ints, log: Log, tables: Tables, days: Floats, seasons: Floats
+) -> None:
+    """Take a step from each of ``days`` to the next. ``seasons`` has their factors by patch."""
+    steps, half = len(days) - 1, tables.step / 2
     for run in range(len(states)):
-        stream, state = streams[run], states[run]
+        stream, state, arrival = streams[run], states[run], log.arrival_day[run]
         for k in range(steps + 1):
-            span = tables.step if 0 < k < steps else tables.step / 2
-            _infect(stream, state, incidences[run], tables, seasons[k], span)
+            before, after = half if k else 0.0, half if k < steps else 0.0
+            if anyone(state, tables.infected):
+                log.last_day[run] = days[k] + after
+            notes = log.incidence[run], arrival, days[k] + (after - before) / 2
+            _infect(stream, state, notes, tables, seasons[k], before + after)
             if k == steps:
                 break
             _progress(stream, state, tables)
             if len(tables.jumps.another):
-                _migrate(stream, state, tables.jumps, tables.scratch.by_patch)
+                _migrate(stream, state, tables, arrival, days[k] + half)
                 _progress(stream, state, tables)
             else:
                 # Rates belong to the home, so round trips and transitions are independent.
@@ -47,25 +64,30 @@ def settle(streams: Ints, states: Ints, residents: Ints, sites: Choices) -> None
 
 
 @kernel
-def convert(streams: Ints, states: Ints, target: int, chance: Floats) -> None:
-    """Move each susceptible person to the compartment ``target`` with a chance by site."""
+def convert(streams: Ints, states: Ints, source: int, target: int, chance: Floats) -> None:
+    """Move each person from one compartment to another with a chance by site."""
     for run in range(len(states)):
         for site in range(len(chance)):
-            count = binomial(streams[run], states[run, 0, site], chance[site])
-            states[run, 0, site] -= count
+            count = binomial(streams[run], states[run, source, site], chance[site])
+            states[run, source, site] -= count
             states[run, target, site] += count
 
 
 @inner
 def _infect(
-    stream: Ints, state: Ints, incidence: Ints, tables: Tables, season: Floats, span: float
+    stream: Ints,
+    state: Ints,
+    notes: tuple[Ints, Floats, float],
+    tables: Tables,
+    season: Floats,
+    span: float,
 ) -> None:
     """Infection alone, for ``span`` days.
 
     If new cases change the force, the second half runs at twice the force at the midpoint less
     that at the start: the weak trapezoidal rule of Anderson and Mattingly.
     """
-    home, steps = tables.site_home, tables.infections
+    home, steps, (incidence, arrival, day) = tables.site_home, tables.infections, notes
     force, midpoint = tables.scratch.by_site[0], tables.scratch.by_site[1]
     if not find_force(state, tables, season, force):
         return
@@ -84,7 +106,9 @@ def _infect(
                     cases = binomial(stream, state[source, site], -math.expm1(-hazard))
                     state[source, site] -= cases
                     state[target, site] += cases
-                    incidence[home[site]] += steps.new[k] * cases
+                    if cases and steps.new[k]:
+                        incidence[home[site]] += cases
+                        arrival[home[site]] = min(arrival[home[site]], day)
 
 
 @inner
@@ -130,17 +154,21 @@ def _travel(stream: Ints, state: Ints, trips: Trips) -> None:
 
 
 @inner
-def _migrate(stream: Ints, state: Ints, jumps: Jumps, scratch: Ints) -> None:
-    n = state.shape[1]
+def _migrate(stream: Ints, state: Ints, tables: Tables, arrival: Floats, day: float) -> None:
+    n, jumps, scratch = state.shape[1], tables.jumps, tables.scratch.by_patch
     moving, arrived = scratch[0], scratch[1]
     for c in range(len(state)):
-        people = state[c]
+        people, infected = state[c], False
+        for other in tables.infected:
+            infected |= other == c
         for patch in range(n):
             arrived[patch] = people[patch]
             people[patch] = 0
         for chance in jumps.another:
             movers = 0
             for patch in range(n):
+                if infected and arrived[patch]:
+                    arrival[patch] = min(arrival[patch], day)
                 moving[patch] = binomial(stream, arrived[patch], chance)
                 people[patch] += arrived[patch] - moving[patch]
                 movers += moving[patch]

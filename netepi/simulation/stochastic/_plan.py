@@ -3,25 +3,23 @@
 from __future__ import annotations
 
 import secrets
-import warnings
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from netepi._arrays import Floats, Ints
-from netepi._errors import InputError, require_whole
-from netepi._progress import progress_bar
+from netepi._days import Days, require_days
+from netepi._errors import InputError, require_whole, warn
 from netepi.models import Model, system_of
 from netepi.network import PerPatch
 from netepi.simulation._interventions import Importation, Intervention, checked_interventions
-from netepi.simulation._output import Output
-from netepi.simulation._run import Run
 from netepi.simulation._start import (
     Initial,
     output_times,
     require_start,
     seeds_by_patch,
+    start_slips,
     starting_people,
     starting_state,
 )
@@ -55,36 +53,21 @@ class Plan:
             "rounding": self.rounding,
         }
 
-    def run(self, number: int, progress: bool | None) -> Run:
-        """One run in full."""
-        from netepi.simulation.stochastic._batch import Batch
-
-        batch = Batch(self, range(number, number + 1))
-        output = Output.empty(system_of(self.model), self.times)
-        with progress_bar("Simulating", self.times[-1], progress) as done:
-            for row, system, incidences in batch.outputs(done):
-                output.write(row, system, batch.states[0].astype(float))
-                output.incidence[row] = incidences[0]
-        return Run(
-            self.model,
-            self.times,
-            self.settings | {"run": number},
-            _residents=output.residents,
-            _present=output.present,
-            _incidence=output.incidence,
-            interventions=self.interventions,
-        )
+    @property
+    def stride(self) -> float:
+        """The days between stops that do not depend on the outputs: one, or a longer step."""
+        return max(1.0, *self.limits)
 
 
 def planned(
     model: Model,
-    days: float,
+    days: Days,
     infected: PerPatch | None,
-    every: float,
+    every: Days,
     initial: Initial | None,
     interventions: Any,
     seed: int | None,
-    step: float | None,
+    step: Days | None,
 ) -> Plan:
     """A user's arguments, checked."""
     pairs, times = system_of(model).contact.pairs, output_times(days, every)
@@ -100,10 +83,12 @@ def planned(
     residents, rounding = whole_residents(people[:-1])
     cases = whole_cases(model.network, people[-1], 0)
     start = starting_state(model, np.vstack([residents, people[-1]]))
-    limits = step_limits(Timeline(model, float(times[-1]), changes), start, step)
+    timeline = Timeline(model, times, changes)
+    step = None if step is None else require_days("step", step, positive=True)
+    limits = step_limits(timeline, start, step)
     for one in changes:
         if isinstance(one, Importation):
             whole_cases(model.network, seeds_by_patch(model, one.infected), one.day)
-    if rounding:
-        warnings.warn(rounding, stacklevel=3)
+    for slip in filter(None, (rounding, *start_slips(model, people), *timeline.slips)):
+        warn(slip)
     return Plan(model, times, changes, residents, cases, limits, seed, rounding)

@@ -11,7 +11,8 @@ from functools import partial
 
 import numpy as np
 
-from netepi._errors import InputError, require_number, require_whole, show
+from netepi._days import Days
+from netepi._errors import InputError, require_number, require_whole, show, warn
 from netepi._progress import progress_bar
 from netepi.models import Model, system_of
 from netepi.network import PerPatch
@@ -20,9 +21,10 @@ from netepi.simulation._simulate import Interventions
 from netepi.simulation._start import Initial
 from netepi.simulation.stochastic._ensemble import Ensemble
 from netepi.simulation.stochastic._plan import Plan, planned
-from netepi.simulation.stochastic._tally import Record, Tally, run_batch, stored_series
+from netepi.simulation.stochastic._tally import Record, Tally, full_run, run_batch, stored_series
 from netepi.sweeps import Executor, map_tasks
 
+_MOST_RUNS = 1_000_000
 _MOST_BYTES_IN_MEMORY = 64_000_000
 _COUNTS_PER_BATCH = 2_000_000
 _DRAWS_PER_BATCH = 10_000_000
@@ -31,14 +33,14 @@ _FEWEST_BATCHES = 16
 
 def simulate_stochastic(
     model: Model,
-    days: float,
+    days: Days,
     infected: PerPatch | None = None,
-    every: float = 1,
+    every: Days = 1,
     *,
     initial: Initial | None = None,
     interventions: Interventions = (),
     seed: int | None = None,
-    step: float | None = None,
+    step: Days | None = None,
     progress: bool | None = None,
 ) -> Run:
     """One random run in whole people, of the Markov chain that has the model's rates.
@@ -51,11 +53,11 @@ def simulate_stochastic(
     model, days, infected, every, initial, interventions, progress
         As for `simulate`. Seeded and imported cases must be whole numbers.
     seed : int, optional
-        The same seed and arguments give the same run. By default one is drawn, and kept in
-        ``run.settings``.
-    step : float, optional
+        The same seed and arguments give the same run, whatever whole number ``every`` is. By
+        default one is drawn, and kept in ``run.settings``.
+    step : float or timedelta, optional
         The longest step in days; by default one that suits the rates of disease and travel.
-        The bias falls with its square. Steps also end at each output and intervention.
+        The bias falls with its square. Steps also end on each day, output and intervention.
 
     Examples
     --------
@@ -66,20 +68,20 @@ def simulate_stochastic(
     10.0 True
     """
     plan = planned(model, days, infected, every, initial, interventions, seed, step)
-    return plan.run(0, progress)
+    return full_run(plan, 0, progress, strict=True)
 
 
 def ensemble(
     model: Model,
-    days: float,
+    days: Days,
     infected: PerPatch | None = None,
-    every: float = 1,
+    every: Days = 1,
     *,
     runs: int = 100,
     initial: Initial | None = None,
     interventions: Interventions = (),
     seed: int | None = None,
-    step: float | None = None,
+    step: Days | None = None,
     quantiles: Iterable[float] = (0.05, 0.25, 0.5, 0.75, 0.95),
     outbreak_size: int = 100,
     executor: Executor = None,
@@ -89,13 +91,15 @@ def ensemble(
 
     Each run's draws depend only on the seed and its number, so the result is the same on any
     executor. A large ensemble's counts wait in a temporary file, not in memory. If a run fails
-    its error is raised, because the others alone would be a biased sample.
+    its error is raised, because the others alone would be a biased sample. A run with too few
+    susceptible people for an importation seeds those that it has, and a warning says so.
 
     Parameters
     ----------
     model, days, infected, every, initial, interventions, seed, step, progress
         As for `simulate_stochastic`, whose run is number 0.
     runs : int
+        At most a million.
     quantiles : list of float
         The quantiles to keep for each patch and day.
     outbreak_size : int
@@ -112,16 +116,17 @@ def ensemble(
     ((31, 5), (20, 51))
     """
     runs, kept = require_whole("runs", runs, least=1), _checked_quantiles(quantiles)
+    if runs > _MOST_RUNS:
+        raise InputError(
+            f"runs is {runs:,}; an ensemble holds at most {_MOST_RUNS:,}, which fix any share to "
+            "about 0.001. For more, pool ensembles with different seeds."
+        )
     outbreak_size = require_whole("outbreak_size", outbreak_size, least=1)
     plan = planned(model, days, infected, every, initial, interventions, seed, step)
     shape = len(stored_series(system_of(model))), len(plan.times), model.network.n_patches
     _require_room(plan, runs * math.prod(shape))
     batches = _batches(plan, runs, math.prod(shape))
-    record = Record(
-        np.empty((*shape[:2], runs), dtype=np.int64),
-        np.empty((shape[2], runs)),
-        np.empty((shape[2], runs), dtype=np.int64),
-    )
+    record = Record.empty(*shape, runs)
     with (
         tempfile.SpooledTemporaryFile(_MOST_BYTES_IN_MEMORY) as file,
         closing(map_tasks(partial(run_batch, plan), batches, executor)) as outcomes,
@@ -137,6 +142,12 @@ def ensemble(
                 whole[..., numbers] = piece
             done(finished := finished + len(numbers))
         mean, bands = tally.reduced(kept)
+    if short := np.count_nonzero(record.unseeded):
+        warn(
+            f"In {short:,} of {runs:,} runs too few susceptible residents were at home for an "
+            f"importation, so {record.unseeded.sum():,} cases in all were not seeded. "
+            "outcomes['unseeded'] counts them by run."
+        )
     return Ensemble(runs, kept, outbreak_size, _plan=plan, _record=record, _mean=mean, _bands=bands)
 
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from netepi._arrays import Floats
-from netepi._errors import InputError, require_number
+from netepi._errors import InputError
 from netepi.models import System, disease_free_state
 from netepi.simulation._timeline import Period, Timeline
 
@@ -17,18 +17,19 @@ _MOST_STEPS = 20_000_000
 
 def step_limits(timeline: Timeline, start: Floats, step: float | None) -> tuple[float, ...]:
     """The longest step for each period of a timeline: the user's, or one to suit its rates."""
-    if step is not None:
-        step = require_number("step", step, positive=True)
     crowd = _crowd(timeline.model._system, start) if step is None else start.sum(axis=0)
     limits, count = [], 0.0
     for period in timeline.periods():
-        limits.append(step or _suited(timeline, period, crowd))
+        limits.append(step or min(_suited(timeline, period, crowd), 1.0))
         count += (period.end - period.start) / limits[-1]
     if count > _MOST_STEPS:
         remedy = "Give a longer step." if step else "Check that rates are per day, or give step=."
         if step is None and not timeline.model._system.contact.standard:
             remedy += " Under mass action beta is per person met, so it is usually tiny."
-        raise InputError(f"Steps of {min(limits):.2g} days make {count:.2g} in a run. {remedy}")
+        raise InputError(
+            f"Steps of {min(limits):.2g} days make {count:.2g} in a run, which takes at most "
+            f"{_MOST_STEPS:,}. {remedy}"
+        )
     return tuple(limits)
 
 

@@ -111,6 +111,7 @@ class Tables(NamedTuple):
 
     step: float
     site_home: Ints
+    infected: Ints
     meetings: Meetings
     infections: Infections
     progress: Progress
@@ -128,6 +129,7 @@ def tables_for(system: System, step: float) -> Tables:
     return Tables(
         float(step),
         _plain(system.site_home, np.int32),
+        _plain(system.infected, np.int32),
         _meetings(system),
         _infections(system),
         _progress(system, step / 2 if len(jumps.another) else step),

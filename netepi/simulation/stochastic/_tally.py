@@ -10,7 +10,11 @@ import numpy as np
 from scipy import sparse
 
 from netepi._arrays import Floats, Ints
+from netepi._errors import InputError
+from netepi._progress import progress_bar
 from netepi.models import System, system_of
+from netepi.simulation._output import Output
+from netepi.simulation._run import Run
 from netepi.simulation.stochastic._plan import Plan
 
 _VALUES_AT_ONCE = 4_000_000
@@ -25,6 +29,24 @@ class Record(NamedTuple):
     """By patch; infinite if the infection never arrives."""
     infections: Ints
     """By patch."""
+    extinction_day: Floats
+    peak_day: Floats
+    peak_infectious: Ints
+    unseeded: Ints
+
+    @classmethod
+    def empty(cls, series: int, times: int, patches: int, runs: int) -> Record:
+        """Room for an ensemble."""
+        shapes = (series, times, runs), (patches, runs), (patches, runs), *[(runs,)] * 4
+        types = np.int64, float, np.int64, float, float, np.int64, np.int64
+        try:
+            return cls(*map(np.empty, shapes, types))
+        except MemoryError:
+            size = 8 * runs * (series * times + 2 * patches + 4) / 1e9
+            raise InputError(
+                f"The totals of {runs:,} runs need {size:,.1f} GB of memory, which is not free. "
+                "Raise every, or ask for fewer runs."
+            ) from None
 
 
 def quantities_of(system: System) -> dict[str, tuple[int, ...]]:
@@ -40,6 +62,27 @@ def quantities_of(system: System) -> dict[str, tuple[int, ...]]:
 def stored_series(system: System) -> list[tuple[int, ...]]:
     """The distinct sums behind the quantities, in the arrays' order: compartments first."""
     return list(dict.fromkeys(quantities_of(system).values()))
+
+
+def full_run(plan: Plan, number: int, progress: bool | None, strict: bool = False) -> Run:
+    """One run, with all that `simulate` keeps."""
+    from netepi.simulation.stochastic._batch import Batch
+
+    batch = Batch(plan, range(number, number + 1), strict)
+    output = Output.empty(system_of(plan.model), plan.times)
+    with progress_bar("Simulating", plan.times[-1], progress) as done:
+        for row, system, incidences in batch.outputs(done):
+            output.write(row, system, batch.states[0].astype(float))
+            output.incidence[row] = incidences[0]
+    return Run(
+        plan.model,
+        plan.times,
+        plan.settings | {"run": number, "unseeded": int(batch.unseeded[0])},
+        _residents=output.residents,
+        _present=output.present,
+        _incidence=output.incidence,
+        interventions=plan.interventions,
+    )
 
 
 def run_batch(plan: Plan, numbers: range) -> tuple[Ints, Record]:
@@ -58,9 +101,16 @@ def run_batch(plan: Plan, numbers: range) -> tuple[Ints, Record]:
     if len(system.infectious) > 1:
         counts[size] = sum(counts[c] for c in system.infectious)
 
-    reached = sum((counts[c] for c in system.infected), counts[-1]) > 0
-    arrival_day = np.where(reached.any(axis=0), plan.times[reached.argmax(axis=0)], np.inf)
-    record = Record(counts.sum(axis=2), arrival_day, counts[-1].sum(axis=0))
+    going = batch.states[:, list(system.infected)].any(axis=(1, 2))
+    record = Record(
+        counts.sum(axis=2),
+        batch.log.arrival_day.T,
+        counts[-1].sum(axis=0),
+        np.where(going, np.nan, batch.log.last_day),
+        batch.peak_day,
+        batch.peak,
+        batch.unseeded,
+    )
     return counts.astype(np.min_scalar_type(counts.max())), record
 
 

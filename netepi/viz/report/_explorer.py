@@ -84,7 +84,7 @@ def _daily_view(run: Run, quantity: str, rows: Ints) -> dict[str, Any]:
     scales = {kind: _legend(layer, scale_for(layer, kind)) for kind in ("linear", "log")}
     return {
         "name": quantity,
-        "heading": _BY_DAY[quantity].format(interval(np.diff(run.days))),
+        "heading": _BY_DAY[quantity].format(interval(run.days, rows).words),
         "label": layer.label,
         "rates": packed(rates),
         "scales": scales,
