@@ -102,21 +102,10 @@ class Run(Printable):
         the second: in a stochastic run if anyone was infected, and otherwise if they are over a
         day apart and there was at least one infection a day.
         """
-        system = self.model._system
-        infectious = sum(self._residents[c] for c in system.infectious)
-        arrived = sum(self._residents[c] for c in system.infected) >= 1 - 1e-9
-        spans = np.diff(self.days, prepend=0)[:, None]
-        enough = 1 if self._start is None else np.where(spans > 1, spans, np.inf)
-        arrived |= self._incidence >= enough
         population, infections = self._residents[:, 0].sum(axis=0), self._incidence.sum(axis=0)
-        peak = np.max(infectious, axis=0)
         columns = {
             "population": population,
-            "arrival_day": np.where(
-                np.any(arrived, axis=0), self.days[np.argmax(arrived, axis=0)], np.nan
-            ),
-            "peak_day": np.where(peak > 0, self.days[np.argmax(infectious, axis=0)], np.nan),
-            "peak_infectious": peak,
+            **self._timings(self._residents),
             "infections": infections,
             "attack_rate": ratio(infections, population, np.nan),
         }
@@ -151,6 +140,20 @@ class Run(Printable):
                 "patch": self.network.ids.to_numpy(),
             },
         )
+
+    def _timings(self, people: Floats) -> dict[str, Floats]:
+        """Each patch's arrival and peak, among its residents or the people present."""
+        system, spans = self.model._system, np.diff(self.days, prepend=0)[:, None]
+        infectious = np.asarray(sum(people[c] for c in system.infectious))
+        enough = 1 if self._start is None else np.where(spans > 1, spans, np.inf)
+        arrived = sum(people[c] for c in system.infected) >= 1 - 1e-9
+        arrived |= self._incidence >= enough
+        arrival_day, peak_day = (
+            np.where(np.max(score, axis=0) > 0, self.days[np.argmax(score, axis=0)], np.nan)
+            for score in (arrived, infectious)
+        )
+        peak = infectious.max(axis=0)
+        return {"arrival_day": arrival_day, "peak_day": peak_day, "peak_infectious": peak}
 
     def _row(self, compartment: str) -> int:
         require_choice("The compartment", compartment, self.compartments)

@@ -201,12 +201,10 @@ def _in_compartments(model: Model, quantity: str, people: Floats) -> People:
 def _timing_layer(run: Run, quantity: str, by: str) -> Layer:
     people, who = _counted_by(run, by), "resident" if by == "residence" else "person present"
     if quantity == "arrival_day":
-        score = sum(people[c] for c in run.model._system.infected) >= 1 - 1e-9
         title, label = "When infection arrives", f"First day with an infected {who}"
     else:
-        score = infectious(run.model, people)
         title, label = "When infection peaks", f"Day with the most infectious, by {by}"
-    days = np.where(np.max(score, axis=0) > 0, run.days[np.argmax(score, axis=0)], np.nan)
+    days = run._timings(people)[quantity]
     return Layer(run.network, days[None], [title], label, "days", "Not reached")
 
 
