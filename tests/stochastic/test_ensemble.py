@@ -105,7 +105,8 @@ def test_a_later_importation_puts_off_extinction():
 @pytest.mark.parametrize("kind", [ne.ResidenceModel, ne.MigrationModel, ne.MixingModel])
 @pytest.mark.parametrize("pace", [1, 0.02])
 def test_a_seed_gives_one_history_whatever_whole_days_are_kept(kind, pace):
-    network = graph([900, 300, 50], pace * np.array(TRAVEL), pace * 10 * np.array(TRAVEL))
+    travel = pace * np.array(TRAVEL)
+    network = graph([900, 300, 50], travel, None if kind is ne.MigrationModel else 10 * travel)
     model = kind(network, ne.SIR(0.5 * pace, 0.4 * pace))
     changes = [sim.Importation({0: 2}, day=3.3), sim.Seasonality(0.3, period=90)]
     daily, *others = (
