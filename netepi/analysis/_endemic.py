@@ -47,15 +47,15 @@ class _Trial:
     def __init__(self, system: System, force: Floats, people: Floats | None = None) -> None:
         self._people = people
         self.system, self.force = system, np.where(force > _EXTINCT, force, 0.0)
-        self._site_force = system.contact.scatter @ self.force
-        self._flows = Flows(system, force=self._site_force, shift=VANISHING)
+        self._hazards = system.hazards(self.force)
+        self._flows = Flows(system, hazards=self._hazards, shift=VANISHING)
         self.state = steady_state(system, self._flows, people)
         if not self.state.max() < UNBOUNDED:
             raise NoEndemicEquilibrium(
                 "No endemic equilibrium was found: with infection, people who are born gather in "
                 "a compartment with no deaths, which grows without bound. Give it a death rate."
             )
-        self.answer = system.group_force(self.state)
+        self.answer = system.force(self.state)
         self.live: Bools = (self.force > 0) & (self.answer > _EXTINCT)
         self.gap = np.log(self.answer[self.live] / self.force[self.live])
         support_moved = np.any((self.answer > _EXTINCT) != (self.force > 0))
@@ -100,7 +100,7 @@ class _Trial:
         flows, live = self._flows, self.live
         if not self.system.death.all():
             # Signed vectors need a shift that rounding does not swamp along conserved totals.
-            flows = Flows(self.system, force=self._site_force, shift=1e-10)
+            flows = Flows(self.system, hazards=self._hazards, shift=1e-10)
         linear = Linearisation(self.system, self.state, flows=flows)
 
         def matvec(step: Floats) -> Floats:
@@ -142,7 +142,7 @@ def endemic_state(system: System, start: Floats | None = None) -> tuple[Floats, 
 def _open_to_invasion(trial: _Trial, groups: Bools) -> Bools:
     """Those of these uninfected groups in which a few cases would multiply."""
     system, invaded = trial.system, np.zeros(len(groups), dtype=bool)
-    groups = groups & (system.contact.scatter.T @ trial.state.sum(axis=0) > 0)
+    groups = groups & system.felt_by(trial.state.sum(axis=0))
     if groups.any():
         # The shift lets an infection that never ends count as a very long one.
         generations = NextGeneration(system, trial.state, shift=1e-15)
@@ -176,7 +176,7 @@ def _strong_force(system: System) -> Floats:
     people = np.maximum(system.population, 1e3 * system.births)
     everyone = system.spread(people + 1e-3 * people.mean())
     state[list(system.infectious)] = everyone / len(system.infectious)
-    return system.group_force(state)
+    return system.force(state)
 
 
 def _relax(trial: _Trial, steps: int, share: float = 1.0) -> _Trial:

@@ -43,7 +43,7 @@ class Equilibrium(Printable):
     @property
     def present(self) -> pd.DataFrame:
         """People by the patch that they are in, visitors included, and compartment."""
-        return self._by_patch(self.model._system.contact.present(self._state))
+        return self._by_patch(self.model._system.present(self._state))
 
     @property
     def state(self) -> pd.Series:
@@ -161,7 +161,7 @@ def equilibrium_at(model: Model, state: Floats) -> Equilibrium:
     """The result for a state, once the model's own right-hand side confirms that it is steady."""
     system = model._system
     force = system.site_force(state)
-    flows = Flows(system, force=force)
+    flows = Flows(system, hazards=force)
     imbalance = np.abs(system.rhs(state, force))
     through = flows.outflow() * state + system.birth_inflow() + imbalance
     residual = float(ratio(imbalance, through + 1e-85 * state.max()).max())
@@ -212,10 +212,14 @@ def _at_most_disease_free_spread(system: System) -> bool:
     """Whether, at every equilibrium, new infections are at most ``F @ infected``."""
     if not system.all_susceptible or any(step.source != 0 for step in system.infections):
         return False
-    if system.migration and system.contact.standard:
+    if system.by_shares:
         return True  # S / N <= 1
-    if system.equal_deaths and system.movement.same_for_all:
+    if system.equal_deaths and system.equal_travel:
         return True  # N is as without infection, and S <= N
     targets = [step.target for step in system.infections]
     no_return = _nobody_returns(system, [0]) and set(targets) <= set(system.infected)
-    return not system.contact.standard and no_return and bool(system.death[0].all())  # S <= S0
+    return (
+        not any(force.standard for force in system.forces)
+        and no_return
+        and bool(system.death[0].all())
+    )  # S <= S0

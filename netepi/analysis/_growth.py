@@ -5,6 +5,7 @@ from scipy import sparse
 
 from netepi._arrays import Floats
 from netepi._errors import ConvergenceError
+from netepi._memory import once
 from netepi.linalg import Pencil, diagonal, perron
 from netepi.models import NextGeneration, System
 
@@ -15,8 +16,11 @@ _LEAST_SHARE = 1e-4
 
 def growth_rate(system: System, r0: float) -> float:
     """The growth rate per day, given R0."""
-    generations = NextGeneration(system)
-    rate = _from_matrix(generations) if system.migration else None
+    return once(system, "growth rate", lambda: _growth_rate(NextGeneration(system), r0))
+
+
+def _growth_rate(generations: NextGeneration, r0: float) -> float:
+    rate = _from_matrix(generations) if generations.system.migration else None
     return _from_generations(generations, r0) if rate is None else rate
 
 
@@ -71,5 +75,5 @@ def _from_generations(generations: NextGeneration, r0: float) -> float:
 
 def _removal_rate(generations: NextGeneration) -> float:
     """The reciprocal of a typical time spent infected."""
-    entering: Floats = np.ones(generations.targets.shape)
+    entering: Floats = np.ones(generations.flows.leak.shape)
     return float(entering.sum() / generations.flows.solve(entering).sum())

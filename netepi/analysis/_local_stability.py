@@ -11,9 +11,8 @@ from scipy.sparse.csgraph import connected_components
 from netepi._arrays import EPS, Bools, Floats, Ints, ratio, sum_by
 from netepi._display import Printable
 from netepi.analysis._growth import growth_rate
-from netepi.analysis._r0 import next_generation
 from netepi.linalg import closed_classes
-from netepi.models import Flows, Linearisation, Model, NextGeneration, System
+from netepi.models import Flows, Linearisation, Model, NextGeneration, System, next_generation
 
 _MOST_DENSE = 1200
 _MOST_ARNOLDI_STEPS = 80
@@ -57,7 +56,7 @@ def conserved_totals(system: System, state: Floats) -> Ints:
     """Number the sets of flat rows that nobody leaves or dies in; other rows get -1."""
     if system.death.all():
         return np.full(state.size, -1)
-    flows = Flows(system, force=system.site_force(state))
+    flows = Flows(system, hazards=system.site_force(state))
     return closed_classes(flows.arcs(), flows.leak.ravel())
 
 
@@ -89,8 +88,7 @@ def _despite_empty_patches(
     emptied = (system.occupied(state) != state)[0]
     if not emptied.any():
         return judge(system)
-    beta = np.where(emptied, 0.0, system.contact.beta)
-    without = judge(replace(system, contact=replace(system.contact, beta=beta)))
+    without = judge(system.without_transmission(emptied))
     if without.stable is False or _empty_regardless(system, emptied):
         return without
     result = judge(system)
@@ -101,7 +99,7 @@ def _despite_empty_patches(
 
 def _empty_regardless(system: System, emptied: Bools) -> bool:
     """Whether these patches empty again whatever infection does in them."""
-    if system.equal_deaths and system.movement.same_for_all:
+    if system.equal_deaths and system.equal_travel:
         return True
     flows, rows = Flows(system), np.tile(emptied, system.shape[0])
     arcs = flows.arcs()

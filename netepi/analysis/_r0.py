@@ -9,16 +9,14 @@ import pandas as pd
 
 from netepi._arrays import Floats, ratio
 from netepi._display import Printable
-from netepi._errors import InputError, listed
 from netepi.analysis._growth import growth_rate
 from netepi.analysis._isolated import Bounds, isolated_r0, paper_bounds
-from netepi.linalg import closed_classes
-from netepi.models import Flows, Model, NextGeneration, system_of
+from netepi.models import Model, NextGeneration, next_generation
 
 
 @dataclass(frozen=True, repr=False, eq=False)
 class ReproductionNumber(Printable):
-    """R0, with the evidence for it. ``float(result)`` is its value.
+    """R0, with the evidence for it. ``float(result)`` and ``f"{result:.2f}"`` give its value.
 
     Attributes
     ----------
@@ -40,6 +38,9 @@ class ReproductionNumber(Printable):
 
     def __float__(self) -> float:
         return self.value
+
+    def __format__(self, form: str) -> str:
+        return format(self.value, form) if form else str(self)
 
     @property
     def concentration(self) -> pd.Series:
@@ -135,19 +136,4 @@ def r0(model: Model) -> ReproductionNumber:
     new_cases = generations.system.by_residence(generations.spread(root.vector).sum(axis=0))
     return ReproductionNumber(
         root.value, root.lower, root.upper, root.method, _model=model, _new_cases=new_cases
-    )
-
-
-def next_generation(model: Model) -> NextGeneration:
-    """The model's next-generation operator, or an error if some infections never end."""
-    system = system_of(model)
-    generations = NextGeneration(system)
-    if not generations.flows.singular:
-        return generations
-    flows = Flows(system, system.infected)
-    stuck = closed_classes(flows.arcs(), flows.leak.ravel()).reshape(flows.leak.shape) >= 0
-    patches = model.network.ids[system.by_residence(stuck.any(axis=0)) > 0]
-    raise InputError(
-        f"The infected of {listed(patches)} never recover or die, so R0 is not defined. Give "
-        "every infected compartment a way out, such as a rate gamma or a death rate above 0."
     )

@@ -2,6 +2,7 @@
 
 from netepi.disease._disease import ByCompartment, Disease, Infection, Transition
 from netepi.disease._media import Media
+from netepi.disease._rates import Key, key_of, rates_of, with_rates
 from netepi.disease._standard import SEIR, SEIRS, SEIS, SIR, SIRS, SIS
 
 __all__ = [
@@ -14,6 +15,10 @@ __all__ = [
     "ByCompartment",
     "Disease",
     "Infection",
+    "Key",
     "Media",
     "Transition",
+    "key_of",
+    "rates_of",
+    "with_rates",
 ]

@@ -1,11 +1,13 @@
 """The declaration of a disease."""
 
+import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass
 from typing import Any, Literal, cast
 
+from netepi._compatible import added
 from netepi._display import Printable
-from netepi._errors import InputError, listed, require_choice, show
+from netepi._errors import InputError, listed, require_choice, show, warn
 from netepi.disease._media import Media
 from netepi.disease._parameters import described, kept
 from netepi.network import PerPatch
@@ -14,6 +16,10 @@ Incidence = Literal["standard", "mass_action"]
 
 # Names of the parameters that every disease has, which a transition may not take.
 _RESERVED = ("beta", "death", "disease_death", "recruitment", "reduction", "k", "n")
+_LIKE_DEAD = re.compile(
+    r"(?:d|f)(?:[\W_\d].*)?|(?-i:D[A-Za-z])|(?:.*[\W_])?(?:dead|death|deceas|died|fatal|mort).*",
+    re.I,
+)
 
 
 class ByCompartment(Mapping[str, PerPatch]):
@@ -121,6 +127,8 @@ class Disease(Printable):
         A fall in ``beta`` as infection rises.
     name : str
         A label for tables and reports.
+    dead : str or sequence of str
+        Compartments that count the dead, who do not mix, move, die again or count in N.
 
     Examples
     --------
@@ -153,6 +161,7 @@ class Disease(Printable):
     incidence: Incidence = "standard"
     media: Media | None = None
     name: str = "custom"
+    dead: Sequence[str] = added(())
 
     def __post_init__(self) -> None:
         def store(field: str, value: Any) -> None:
@@ -161,8 +170,9 @@ class Disease(Printable):
         store("compartments", _checked_compartments(self.compartments))
         store("transitions", _checked_transitions(self.transitions, self.compartments))
         store("infectious", _checked_infectious(self.infectious, self.compartments))
+        store("dead", _checked_dead(self))
         store("beta", kept("beta", self.beta))
-        store("death", _checked_death(self.death, self.compartments))
+        store("death", _checked_death(self.death, self.living))
         store("disease_death", kept("disease_death", self.disease_death))
         if self.recruitment is not None:
             store("recruitment", kept("recruitment", self.recruitment))
@@ -182,6 +192,23 @@ class Disease(Printable):
                 f"No Infection leads to an infected compartment ({listed(infected)}). "
                 f"Add one, such as Infection({self.compartments[0]!r}, {infected[0]!r})."
             )
+        for name in self._undeclared_dead:
+            warn(
+                f"Nobody leaves {name!r}, whose name suggests the dead, but its people mix, travel "
+                f"and count in N. Give dead=[{name!r}]; or, if they are alive, another name."
+            )
+
+    @property
+    def living(self) -> tuple[str, ...]:
+        """The compartments that are not ``dead``."""
+        return tuple(name for name in self.compartments if name not in self.dead)
+
+    @property
+    def _undeclared_dead(self) -> list[str]:
+        """The compartments that nobody leaves and whose names suggest the dead."""
+        steps = self.transitions
+        final = {s.target for s in steps} - {s.source for s in steps} - set(self.infectiousness)
+        return [name for name in self.living if name in final and _LIKE_DEAD.fullmatch(name)]
 
     @property
     def infectiousness(self) -> Mapping[str, PerPatch]:
@@ -207,6 +234,7 @@ class Disease(Printable):
             rows.append((f"{step.source} -> {step.target}", text))
         weights = (f"{name} ({described(w)})" for name, w in self.infectiousness.items())
         rows.append(("infectious", ", ".join(weights)))
+        rows += [("dead", ", ".join(self.dead))] * bool(self.dead)
         for name in ("death", "disease_death", "recruitment", "media"):
             value = getattr(self, name)
             if isinstance(value, ByCompartment | Media):
@@ -272,6 +300,20 @@ def _checked_infectious(
     )
 
 
+def _checked_dead(disease: Disease) -> tuple[str, ...]:
+    names, steps = _entries(disease.dead), disease.transitions
+    for name in names:
+        require_choice("A compartment in dead", name, disease.compartments[1:])
+        if name in disease.infectiousness or any(step.source == name for step in steps):
+            raise InputError(
+                f"{name!r} is declared dead, but it transmits or people leave it. The dead only "
+                "accumulate: declare a later compartment dead in its place."
+            )
+        if any(isinstance(step, Infection) and step.target == name for step in steps):
+            raise InputError(f"An Infection leads to {name!r}, which is dead. Use a Transition.")
+    return tuple(name for name in disease.compartments if name in names)
+
+
 def _checked_death(
     death: PerPatch | ByCompartment, compartments: Sequence[str]
 ) -> PerPatch | ByCompartment:
@@ -279,7 +321,7 @@ def _checked_death(
         return kept("death", death)
     if set(death) != set(compartments):
         raise InputError(
-            f"death gives rates for {listed(death, 20)}, but the compartments are "
+            f"death gives rates for {listed(death, 20)}, but the living compartments are "
             f"{listed(compartments, 20)}. Name each of them, and no other."
         )
     return death

@@ -1,43 +1,62 @@
-"""Model classes: a network and a disease compiled into sparse operators.
+"""Model classes: a network and a disease compiled into one description, which every solver reads.
 
-Every model has one form. People live on *sites* and meet in *places*. For each compartment::
+People live on *sites* and meet in *places*. For each compartment::
 
     x_c' = D_c x_c + transitions + births - deaths
-    new infections = S * P.T @ (beta * (P @ I) / (P @ N))
+    new infections = S * scatter @ (law(P @ N) * (gather @ I))       for each force of infection
 
-The classes differ only in how they turn the graph into the movement ``D_c`` and the presence
-``P``. The layers above work on the compiled `System`, never on the class.
+A class only says how the graph becomes the movement ``D_c`` and the presence ``P``: its
+`Layout`. The layers above work on the compiled `System`, never on the class.
+
+A class of your own needs `Layout`, `Places`, `Weights`, `Moves` or `RoundTrips`, and perhaps
+`sum_by` and `concatenate`. The other names here are netepi's own, and may change.
 """
 
-from netepi.models._classes import MigrationModel, MixingModel, ResidenceModel, round_trips
-from netepi.models._contact import Contact, MediaEffect
+from netepi.models._autodiff import Weights, concatenate, gradient, slope_along, sum_by
+from netepi.models._classes import MigrationModel, MixingModel, ResidenceModel
+from netepi.models._compile import Values
 from netepi.models._disease_free import UNBOUNDED, VANISHING, disease_free_state, steady_state
 from netepi.models._flows import Flows
+from netepi.models._force import Force, MediaEffect, Step
 from netepi.models._linearised import Linearisation
-from netepi.models._model import Model, system_of
+from netepi.models._meetings import Layout, Meetings, Places
+from netepi.models._model import Model, next_generation, system_of
 from netepi.models._movement import Movement, Moves, RoundTrips
 from netepi.models._next_generation import NextGeneration
-from netepi.models._system import Step, System
+from netepi.models._restricted import restricted
+from netepi.models._system import Count, Hazards, System
 
 __all__ = [
     "UNBOUNDED",
     "VANISHING",
-    "Contact",
+    "Count",
     "Flows",
+    "Force",
+    "Hazards",
+    "Layout",
     "Linearisation",
     "MediaEffect",
+    "Meetings",
     "MigrationModel",
     "MixingModel",
     "Model",
     "Movement",
     "Moves",
     "NextGeneration",
+    "Places",
     "ResidenceModel",
     "RoundTrips",
     "Step",
     "System",
+    "Values",
+    "Weights",
+    "concatenate",
     "disease_free_state",
-    "round_trips",
+    "gradient",
+    "next_generation",
+    "restricted",
+    "slope_along",
     "steady_state",
+    "sum_by",
     "system_of",
 ]

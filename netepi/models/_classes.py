@@ -1,23 +1,20 @@
-"""The three model classes: three ways to compile a graph into movement and presence."""
+"""The three model classes: three ways to turn a graph into movement and places."""
 
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
-from scipy import sparse
 
-from netepi._arrays import Floats, Ints
-from netepi._errors import InputError, require_choice, require_number, show
+from netepi._arrays import Floats
 from netepi.disease import Disease
-from netepi.linalg import diagonal
-from netepi.models._compile import compile_system
-from netepi.models._model import Model
+from netepi.models._autodiff import Weights
+from netepi.models._meetings import Layout, Places
+from netepi.models._model import Model, Travel
 from netepi.models._movement import Moves, RoundTrips
 from netepi.models._pairs import Mixing, PairMixing, checked_mixing
-from netepi.models._system import System
-from netepi.network import PatchNetwork
+from netepi.network import PatchNetwork, as_network
 
 if TYPE_CHECKING:
     import networkx as nx
@@ -39,6 +36,9 @@ class ResidenceModel(Model):
         ``beta[j] * mixing[i, k, j]`` is the rate at which residents of ``k`` infect residents
         of ``i`` in place ``j``. For a large graph give a function of three integer arrays of
         positions in patch order, such as ``lambda i, k, j: np.where(i == k, 1.0, 0.5)``.
+    travel : mapping, optional
+        For a compartment that sets out more or less often than the edges' ``travel`` rates say,
+        a multiple of them or an edge column: ``{"I": 0.2}``. Return rates are the same for all.
 
     Examples
     --------
@@ -48,28 +48,36 @@ class ResidenceModel(Model):
     """
 
     def __init__(
-        self, network: PatchNetwork | nx.DiGraph, disease: Disease, mixing: Mixing | None = None
+        self,
+        network: PatchNetwork | nx.DiGraph,
+        disease: Disease,
+        mixing: Mixing | None = None,
+        *,
+        travel: Travel | None = None,
     ) -> None:
-        self._mixing = mixing
-        super().__init__(network, disease)
+        network = as_network(network)
+        self._mixing = None if mixing is None else checked_mixing(mixing, network.n_patches)
+        self._pairs: PairMixing | None = None
+        super().__init__(network, disease, travel=travel)
 
     @property
     def mixing(self) -> Mixing | None:
         """The mixing array or function, if any."""
         return self._mixing
 
-    def _options(self) -> dict[str, Any]:
-        return {"mixing": self._mixing}
-
-    def _compile(self) -> System:
-        network, trips = self.network, round_trips(self.network)
+    def layout(self, network: PatchNetwork, rates: Mapping[str, Floats]) -> Layout:
+        """Round trips, with each site wholly in the place where it lies."""
+        trips = RoundTrips.along(network, rates["travel"], rates.get("return_rate"))
         sites = np.arange(len(trips.site_home))
-        presence = _presence(np.ones(len(sites)), trips.site_place, sites, network.n_patches)
-        pairs = None
-        if self._mixing is not None:
-            self._mixing = checked_mixing(self._mixing, network.n_patches)
-            pairs = PairMixing(self._mixing, trips.site_home, trips.site_place, network.ids)
-        return compile_system(network, self.disease, trips, presence, pairs=pairs)
+        presence = Weights(
+            trips.site_place, sites, np.ones(len(sites)), (trips.n_homes, len(sites))
+        )
+        if self._mixing is not None and not (self._pairs and self._pairs.fits(trips)):
+            self._pairs = PairMixing(self._mixing, trips.site_home, trips.site_place, network.ids)
+        return Layout(trips, [Places(presence)], self._pairs)
+
+    def _options(self) -> dict[str, Any]:
+        return {"mixing": self._mixing} | super()._options()
 
 
 class MigrationModel(Model):
@@ -97,48 +105,17 @@ class MigrationModel(Model):
     """
 
     def __init__(
-        self,
-        network: PatchNetwork | nx.DiGraph,
-        disease: Disease,
-        travel: Mapping[str, str | float] | None = None,
+        self, network: PatchNetwork | nx.DiGraph, disease: Disease, travel: Travel | None = None
     ) -> None:
-        if travel is not None and not isinstance(travel, Mapping):
-            raise InputError(
-                f"travel is {show(travel)}; give a mapping from compartment to an edge column "
-                "or a multiple of travel, such as {'I': 0.5}."
-            )
-        self._travel = dict(travel or {})
-        super().__init__(network, disease)
+        super().__init__(network, disease, travel=travel)
 
-    @property
-    def travel(self) -> dict[str, str | float]:
-        """The edge column or multiple of each compartment that has its own."""
-        return dict(self._travel)
+    def layout(self, network: PatchNetwork, rates: Mapping[str, Floats]) -> Layout:
+        """Moves, with everyone meeting in the patch where they live."""
+        moves = Moves.along(network, rates["travel"])
+        return Layout(moves, [Places(Weights.identity(network.n_patches))])
 
     def _options(self) -> dict[str, Any]:
-        return {"travel": self.travel}
-
-    def _compile(self) -> System:
-        network, compartments = self.network, self.disease.compartments
-        if network.round_trips:
-            raise InputError(
-                "This network has return rates, and round trips are not moves. Use ResidenceModel "
-                "or MixingModel; or read the flows with kind='migration' if they are one-way; or "
-                "convert with network.as_moves(), which makes each leg of a trip a move."
-            )
-        for name in self._travel:
-            require_choice("A compartment in travel", name, compartments)
-        rates = np.array([self._rates(name) for name in compartments])
-        moves = Moves(network.n_patches, network._origin, network._destination, rates)
-        return compile_system(network, self.disease, moves, diagonal(np.ones(network.n_patches)))
-
-    def _rates(self, compartment: str) -> Floats:
-        given = self._travel.get(compartment, "travel")
-        if isinstance(given, str):
-            return self.network._edge_values(given) if self.network.n_edges else np.zeros(0)
-        return require_number(f"travel of {compartment}", given) * self.network._edge_values(
-            "travel"
-        )
+        return {"travel": self.travel} | super()._options()
 
 
 class MixingModel(Model):
@@ -157,6 +134,8 @@ class MixingModel(Model):
         The force of infection is ``home_share`` times the force among fellow residents, plus
         ``1 - home_share`` times the force in the places visited. 0 is PatchSim's coupling, and
         0.5 that of MEmilio's ``oseir_metapop``.
+    travel : mapping, optional
+        As for `ResidenceModel`. Such a compartment has its own shares of time.
 
     Examples
     --------
@@ -165,50 +144,27 @@ class MixingModel(Model):
     0.5
     """
 
+    own_parameters: ClassVar = {"home_share": 1.0}
+
     def __init__(
-        self, network: PatchNetwork | nx.DiGraph, disease: Disease, home_share: float = 0
+        self,
+        network: PatchNetwork | nx.DiGraph,
+        disease: Disease,
+        home_share: float = 0,
+        *,
+        travel: Travel | None = None,
     ) -> None:
-        self._home_share = require_number("home_share", home_share, most=1)
-        super().__init__(network, disease)
+        super().__init__(network, disease, travel=travel, home_share=home_share)
 
     @property
     def home_share(self) -> float:
         """The share of contacts that is made among fellow residents."""
-        return self._home_share
+        return self._options()["home_share"]
 
-    def _options(self) -> dict[str, Any]:
-        return {"home_share": self._home_share}
-
-    def _compile(self) -> System:
-        n, trips = self.network.n_patches, round_trips(self.network)
-        presence = _presence(trips.shares(np.zeros(n)), trips.site_place, trips.site_home, n)
-        weight = np.ones(n)
-        if self._home_share > 0:
-            presence = sparse.vstack([presence, diagonal(weight)], format="csr")
-            weight = np.repeat([1 - self._home_share, self._home_share], n)
-        return compile_system(self.network, self.disease, RoundTrips.none(n), presence, weight)
-
-
-def round_trips(network: PatchNetwork) -> RoundTrips:
-    """The network's edges as trips. An edge with neither travel nor return makes none."""
-    if not network.n_edges:
-        return RoundTrips.none(network.n_patches)
-    if not network.round_trips:
-        origin, destination = network.ids[[network._origin[0], network._destination[0]]]
-        raise InputError(
-            f"The edge {show(origin)} -> {show(destination)} has no return_rate. This network "
-            "has no return rates at all, so its edges are one-way moves. Use "
-            "MigrationModel; or give each edge a return_rate (1 / days of stay), as reading "
-            "with kind='commuting' or kind='trips' does."
-        )
-    back = network._edge_values("return_rate")
-    edge = np.flatnonzero(back)
-    travel = network._edge_values("travel")[edge]
-    ends = network._origin[edge], network._destination[edge]
-    return RoundTrips(network.n_patches, edge, *ends, travel, back[edge])
-
-
-def _presence(share: Floats, place: Ints, site: Ints, n_places: int) -> sparse.csr_array:
-    kept = share > 0
-    ends = place[kept].astype(np.int32), site[kept].astype(np.int32)
-    return sparse.csr_array((share[kept], ends), shape=(n_places, int(site.max()) + 1))
+    def layout(self, network: PatchNetwork, rates: Mapping[str, Floats]) -> Layout:
+        """No movement: the shares of time are those of round trips at their equilibrium."""
+        n, home_share = network.n_patches, rates["home_share"]
+        trips = RoundTrips.along(network, rates["travel"], rates.get("return_rate"))
+        visits = Weights(trips.site_place, trips.site_home, trips.shares(), (n, n))
+        places = Places(visits, 1 - home_share), Places(Weights.identity(n), home_share)
+        return Layout(RoundTrips.none(n), places)

@@ -1,109 +1,108 @@
-"""Resolving a disease's parameters on a network, into a `System`."""
+"""From a disease, a model class's layouts and the parameters' values to a `System`.
+
+The values may be traced, so nothing here writes into an array or branches on a value.
+"""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 
 import numpy as np
-from scipy import sparse
 
 from netepi._arrays import Floats
-from netepi._errors import InputError, listed, show
-from netepi.disease import ByCompartment, Disease, Infection, Media
-from netepi.models._contact import Contact, MediaEffect
-from netepi.models._disease_free import unbounded_homes
-from netepi.models._movement import Movement
-from netepi.models._pairs import PairMixing
-from netepi.models._system import Step, System
-from netepi.network import PatchNetwork, per_patch
+from netepi.disease import Disease, Infection, Key, key_of
+from netepi.models._autodiff import Weights, concatenate, same, stack, traced
+from netepi.models._force import Force, MediaEffect, Step
+from netepi.models._meetings import Layout, Meetings
+from netepi.models._system import Count, System
+
+Values = Mapping[Key, Floats]
+
+
+def join_layouts(layouts: Sequence[Layout]) -> Meetings:
+    """The meetings, and the movement, of compartments that each have a layout."""
+    first, distinct = layouts[0], list({id(each): each for each in layouts}.values())
+    movement = first.movement
+    if len(distinct) > 1:
+        movement = replace(movement, travel=stack([each.movement.travel[0] for each in layouts]))
+    if all(_same_places(first, each) for each in distinct):
+        layouts, distinct = [first] * len(layouts), [first]
+    # A set of places without contacts is left out, unless the slope in its share is wanted.
+    sets = [k for k, p in enumerate(first.places) if not k or traced(p.share) or p.share]
+    n, size = movement.n_homes, len(movement.site_home)
+    gathered, scattered = [], []
+    for layer, layout in enumerate(distinct):
+        for row, (presence, share, exposure) in enumerate(layout.places[k] for k in sets):
+            felt = presence if exposure is None else exposure
+            gathered.append(
+                (presence.rows + row * n, presence.columns + layer * size, presence.values)
+            )
+            scattered.append(
+                (felt.columns + layer * size, felt.rows + row * n, share * felt.values)
+            )
+    shape = len(sets) * n, len(distinct) * size
+    return Meetings(
+        movement,
+        tuple([*map(id, distinct)].index(id(each)) for each in layouts),
+        Weights.joined(gathered, shape),
+        concatenate([first.places[k].share * np.ones(n) for k in sets]),
+        Weights.joined(scattered, shape[::-1]),
+        first.pairs,
+        all(places.exposure is None for places in first.places),
+    )
+
+
+def _same_places(first: Layout, second: Layout) -> bool:
+    return all(
+        one is None or other is None or same(one.values, other.values)
+        for ours, theirs in zip(first.places, second.places, strict=True)
+        for one, other in ((ours.presence, theirs.presence), (ours.exposure, theirs.exposure))
+    )
 
 
 def compile_system(
-    network: PatchNetwork,
-    disease: Disease,
-    movement: Movement,
-    presence: sparse.csr_array,
-    weight: Floats | None = None,
-    pairs: PairMixing | None = None,
+    disease: Disease, values: Values, population: Floats, meetings: Meetings
 ) -> System:
-    """Join a model class's movement and presence to a disease."""
-    index = {name: c for c, name in enumerate(disease.compartments)}
+    """Join a disease to the movement and meetings of a model class."""
+    living, dead = disease.living, tuple(disease.dead)
+    index = {name: c for names in (living, dead) for c, name in enumerate(names)}
+    death = [values[("death",) if ("death",) in values else (f"death_{n}",)] for n in living]
+    births = values["recruitment",] if ("recruitment",) in values else death[0] * population
+
     transitions: list[Step] = []
     infections: list[Step] = []
+    fatal: list[Step] = []
     for step in disease.transitions:
-        steps, rate = (
-            (infections, step.susceptibility)
-            if isinstance(step, Infection)
-            else (transitions, step.rate)
+        steps = infections if isinstance(step, Infection) else transitions
+        ends = index[step.source], index[step.target]
+        (fatal if step.target in dead else steps).append(
+            Step(*ends, values[key_of(step)], step.name)
         )
-        values = per_patch(network, rate, step.name)
-        steps.append(Step(index[step.source], index[step.target], values, step.name))
+    infectiousness = {index[n]: values[f"infectiousness_{n}",] for n in disease.infectiousness}
+    dying = [(c, values["disease_death",]) for c in infectiousness]
+    for c, rate in [*dying, *((step.source, step.rate) for step in fatal)]:
+        death[c] = death[c] + rate
 
-    infectious = tuple(index[name] for name in disease.infectiousness)
-    infectiousness = np.zeros((len(index), network.n_patches))
-    for name, relative in disease.infectiousness.items():
-        infectiousness[index[name]] = per_patch(network, relative, f"The infectiousness of {name}")
-
-    death = _natural_death(network, disease)
-    population = network.population.to_numpy()
-    if disease.recruitment is None:
-        births = death[0] * population
-    else:
-        births = per_patch(network, disease.recruitment, "recruitment")
-    death[list(infectious)] += per_patch(network, disease.disease_death, "disease_death")
-
-    beta = per_patch(network, disease.beta, "beta")
-    contact = Contact(
-        presence,
-        np.ones(network.n_patches) if weight is None else weight,
-        beta,
-        disease.incidence == "standard",
-        None if disease.media is None else _media_effect(network, disease.media, beta),
-        pairs,
+    media = (
+        None
+        if disease.media is None
+        else MediaEffect(
+            values["reduction",],
+            values["k",],
+            values.get(("n",), np.ones(len(population))),
+            disease.media.form == "hill",
+            bool(disease.media.per_capita),
+        )
     )
-    system = System(
-        tuple(disease.compartments),
+    standard = disease.incidence == "standard"
+    return System(
+        living,
         tuple(index[name] for name in disease.infected),
-        infectious,
-        infectiousness,
         tuple(transitions),
-        tuple(infections),
-        death,
+        (Force(meetings, infectiousness, tuple(infections), values["beta",], standard, media),),
+        stack(death),
         births,
         population,
-        movement,
-        contact,
+        meetings.movement,
+        dead,
+        tuple(Count({s.source: s.rate for s in fatal if s.target == index[n]}) for n in dead),
     )
-    if (growing := unbounded_homes(system)).any():
-        raise InputError(
-            f"There is recruitment but no death among the uninfected in "
-            f"{listed(network.ids[growing])}, so the population grows without bound. Give a "
-            "death rate above 0, or remove recruitment."
-        )
-    return system
-
-
-def _natural_death(network: PatchNetwork, disease: Disease) -> Floats:
-    death = disease.death
-    if isinstance(death, ByCompartment):
-        return np.array(
-            [per_patch(network, death[c], f"death of {c}") for c in disease.compartments]
-        )
-    return np.tile(per_patch(network, death, "death"), (len(disease.compartments), 1))
-
-
-def _media_effect(network: PatchNetwork, media: Media, beta: Floats) -> MediaEffect:
-    reduction, k, n = (
-        per_patch(network, getattr(media, name), f"media {name}")
-        for name in ("reduction", "k", "n")
-    )
-    if (steep := np.flatnonzero((reduction >= beta) & (reduction > 0))).size:
-        patch = steep[0]
-        raise InputError(
-            f"The media reduction is {reduction[patch]:g} in patch {show(network.ids[patch])}, "
-            f"where beta is {beta[patch]:g}. It is subtracted from beta, so keep it below beta."
-        )
-    for name, values in (("k", k), ("n", n)):
-        if not values.all():
-            raise InputError(
-                f"media {name} is 0 for {listed(network.ids[values == 0])}; give a number above 0."
-            )
-    if media.form == "exponential" and np.any(n != 1):
-        raise InputError("media n is the exponent of the Hill form: remove it, or use form='hill'.")
-    return MediaEffect(reduction, k, n, media.form == "hill", media.per_capita)

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from netepi._arrays import EPS, Bools, Floats, ratio
+from netepi._arrays import EPS, Bools, Floats, frozen, ratio
+from netepi._memory import once
 from netepi.linalg import closed_classes, reachable, sparse_solver
 from netepi.models._flows import Flows
 from netepi.models._system import System
@@ -34,6 +35,11 @@ def steady_state(system: System, flows: Flows, start: Floats | None = None) -> F
 
 def disease_free_state(system: System) -> tuple[Floats, float]:
     """The disease-free state, and the allowance for relative error in each of its entries."""
+    state, error = once(system, "disease-free state", lambda: _disease_free(system))
+    return frozen(state), error
+
+
+def _disease_free(system: System) -> tuple[Floats, float]:
     if system.all_susceptible and not system.migration and not unbounded_homes(system).any():
         mortal = system.death[0] > 0
         residents = np.where(mortal, ratio(system.births, system.death[0]), system.population)
@@ -81,7 +87,7 @@ def _resolve_tiny(system: System, flows: Flows, state: Floats) -> int:
             passes += 1
     if passes:
         logs = logs.reshape(flows.leak.shape)
-        if system.migration and system.contact.standard:
+        if system.by_shares:
             place, most = system.movement.site_place, np.full(system.shape[1], -np.inf)
             np.maximum.at(most, place, logs.max(axis=0))
             logs += np.nan_to_num(np.maximum(np.log(_FEWEST) - most, 0), posinf=0)[place]

@@ -9,7 +9,7 @@ from scipy.sparse.csgraph import connected_components
 
 from netepi._arrays import Floats
 from netepi.linalg import Solver, diagonal, joined
-from netepi.models._system import System
+from netepi.models._system import Hazards, System
 
 
 class Flows:
@@ -23,7 +23,7 @@ class Flows:
         self,
         system: System,
         compartments: Sequence[int] | None = None,
-        force: Floats | None = None,
+        hazards: Hazards | None = None,
         shift: float = 0.0,
     ) -> None:
         self._system = system
@@ -35,10 +35,9 @@ class Flows:
             self.leak[position] = system.at_sites(system.death[c]) + shift
 
         steps = [(s.source, s.target, system.at_sites(s.rate)) for s in system.transitions]
-        if force is not None:
-            steps += [
-                (s.source, s.target, system.at_sites(s.rate) * force) for s in system.infections
-            ]
+        if hazards is not None:
+            infections = zip(system.infections, hazards, strict=True)
+            steps += [(s.source, s.target, system.at_sites(s.rate) * h) for s, h in infections]
         self._rates: dict[tuple[int, int], Floats] = {}
         for source, target, rate in steps:
             if source in row and target not in row:
@@ -80,7 +79,7 @@ class Flows:
 
     def outflow(self) -> Floats:
         """A's diagonal: the total rate at which people leave each row."""
-        rates = self.leak - [self._system.generator(c).diagonal() for c in self.compartments]
+        rates = self.leak + [self._system.movement.leaving(c) for c in self.compartments]
         for (source, _), rate in self._rates.items():
             rates[source] += rate
         return rates

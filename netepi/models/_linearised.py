@@ -1,9 +1,9 @@
-"""The Jacobian: fixed-force flows, plus a loop through the force of infection."""
+"""The Jacobian: transitions under a fixed force, plus a loop through the force of infection."""
 
-from functools import cached_property
+from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
-from scipy import sparse
 from scipy.sparse.linalg import LinearOperator, gmres
 
 from netepi._arrays import Floats
@@ -16,45 +16,41 @@ from netepi.models._system import System
 class Linearisation:
     """The Jacobian at a state, as ``J = -A + effect @ response``.
 
-    ``response`` takes a change of state to a change of force on groups, and ``effect`` takes
-    that to a rate of change of state. ``flows`` is ``A + shift``; it is built unless given.
+    ``response`` takes a change of state to a change of force, and ``effect`` takes that to a
+    rate of change of state. ``flows`` is ``A + shift``; it is built unless given.
     """
 
     def __init__(
         self, system: System, state: Floats, shift: float = 0.0, flows: Flows | None = None
     ) -> None:
         self._system, self._state = system, system.occupied(state)
-        self.flows = flows or Flows(system, force=system.site_force(state), shift=shift)
-        totals = system.cases_and_people(self._state)
-        met = system.contact.gather @ system.transmitting(self._state)
-        self._coefficient = system.contact.coefficient(*totals)
-        self._by_cases, self._by_crowd = (
-            met * slope for slope in system.contact.coefficient_slopes(*totals)
-        )
+        self.flows = flows or Flows(system, hazards=system.site_force(state), shift=shift)
+        self._slopes = []
+        for force in system.forces:
+            met, place = force.met(self._state), force.meetings.pool_place
+            by_reading = {k: met * slope[place] for k, slope in force.slopes(self._state).items()}
+            self._slopes.append((force, force.coefficient(self._state), by_reading))
 
     def response(self, change: Floats) -> Floats:
-        """The change of force on groups that a small change of state brings."""
-        system, contact = self._system, self._system.contact
-        force = self._coefficient * (contact.gather @ system.transmitting(change))
-        if self._by_cases.any():
-            cases = change[list(system.infectious)].sum(axis=0)
-            force += self._by_cases * (contact.presence @ cases)[contact.group_place]
-        if self._by_crowd.any():
-            force += self._by_crowd * (contact.presence @ change.sum(axis=0))[contact.group_place]
-        return force
+        """The change of force that a small change of state brings."""
+        parts = []
+        for force, coefficient, by_reading in self._slopes:
+            read, place = force.read(change), force.meetings.pool_place
+            diluted = (slope * read[name][place] for name, slope in by_reading.items())
+            parts.append(sum(diluted, coefficient * force.met(change)))
+        return np.concatenate(parts)
 
     def effect(self, force: Floats) -> Floats:
-        """The rate of change of state that a small change of force on groups brings."""
-        return self._per_force * self._system.contact.on_sites(force)
+        """The rate of change of state that a small change of force brings."""
+        return self._system.infection_change(self._state, self._system.hazards(force))
 
     def loop(self, force: Floats) -> Floats:
         """The force that comes back from a small lasting change of force."""
         return self.response(self.flows.solve(self.effect(force)))
 
     def solve(self, b: Floats, tolerance: float = 1e-10) -> Floats:
-        """``inv(shift - J) @ b``, by GMRES on the groups."""
-        direct = self.flows.solve(b)
-        size = len(self._coefficient)
+        """``inv(shift - J) @ b``, by GMRES on the pools."""
+        direct, size = self.flows.solve(b), len(self._system.pool_home)
         closed = LinearOperator((size, size), matvec=lambda v: v - self.loop(v), dtype=float)
         force, failed = gmres(
             closed, self.response(direct), rtol=tolerance, restart=min(size, 200), maxiter=10
@@ -68,29 +64,16 @@ class Linearisation:
 
     def operator(self) -> FactoredOperator:
         """``J - shift`` on flat vectors."""
-        system, contact = self._system, self._system.contact
+        return FactoredOperator([[-self.flows.matrix()], *self._loop_terms()])
 
-        def summing(weights: Floats) -> sparse.csr_array:
-            return sparse.hstack([diagonal(row[system.site_home]) for row in weights], "csr")
-
-        effect = sparse.vstack([diagonal(row) @ contact.scatter for row in self._per_force], "csr")
-        transmitting = summing(system.infectiousness)
-        terms = [
-            [-self.flows.matrix()],
-            [effect, diagonal(self._coefficient), contact.gather, transmitting],
-        ]
-        everyone = np.ones(system.death.shape)
-        cases = everyone * np.isin(np.arange(len(everyone)), system.infectious)[:, None]
-        own_place = diagonal(np.ones(len(contact.weight)))[contact.group_place]
-        for slope, counted in ((self._by_cases, cases), (self._by_crowd, everyone)):
-            if slope.any():
-                terms.append(
-                    [effect, diagonal(slope) @ own_place, contact.presence, summing(counted)]
-                )
-        return FactoredOperator(terms)
-
-    @cached_property
-    def _per_force(self) -> Floats:
-        change = np.zeros(self._system.shape)
-        self._system.add_infections(change, self._state, np.ones(1))
-        return change
+    def _loop_terms(self) -> Iterator[list[Any]]:
+        rows = range(self._system.shape[0])
+        for force, coefficient, by_reading in self._slopes:
+            meetings, exposed = force.meetings, force.exposed(self._state, force.infections)
+            effect = force.spreading(exposed, rows, ends=(0, 1))
+            transmitting = meetings.summing(force.infectiousness, rows)
+            yield [*effect, diagonal(coefficient), meetings.gather, transmitting]
+            own_place = diagonal(np.ones(len(meetings.place_home)))[meetings.pool_place]
+            for name, slope in by_reading.items():
+                counting = meetings.summing(force.readings[name], rows)
+                yield [*effect, diagonal(slope) @ own_place, meetings.presence, counting]

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any, Self
+from collections.abc import Mapping
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, ClassVar, Self, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -11,63 +13,145 @@ from scipy import sparse
 
 from netepi._arrays import Floats
 from netepi._display import Printable, counted
-from netepi._errors import InputError, require_type
-from netepi.disease import Disease
-from netepi.linalg import FactoredOperator
+from netepi._errors import InputError, listed, require_choice, require_number, require_type, show
+from netepi.disease import Disease, Key, with_rates
+from netepi.linalg import FactoredOperator, closed_classes
+from netepi.models._autodiff import gradient
+from netepi.models._compile import Values, compile_system, join_layouts
+from netepi.models._disease_free import unbounded_homes
 from netepi.models._flows import Flows
 from netepi.models._linearised import Linearisation
+from netepi.models._meetings import Layout, Meetings
 from netepi.models._next_generation import NextGeneration
+from netepi.models._parameters import Parameters, edge_key
 from netepi.models._system import System
 from netepi.network import PatchNetwork, as_network
 
 if TYPE_CHECKING:
     import networkx as nx
 
+Travel: TypeAlias = Mapping[str, str | float]
+
 
 class Model(Printable):
-    """A disease on a network: the base of the three model classes.
+    """A disease on a network: the base of the model classes.
 
     People live on *sites*, each the residents of one home who are in one place. A *state* is
     a vector of people with one entry for each row of `labels`, or the same numbers as an array
     of compartments by sites.
+
+    A class of your own defines `layout`, and lists any numbers that it takes, by keyword, in
+    ``own_parameters``.
     """
 
-    def __init__(self, network: PatchNetwork | nx.DiGraph, disease: Disease) -> None:
+    own_parameters: ClassVar[Mapping[str, float]] = {}
+    """The name of each number that the class takes, and the most that it may be."""
+
+    def __init__(
+        self,
+        network: PatchNetwork | nx.DiGraph,
+        disease: Disease,
+        *,
+        travel: Travel | None = None,
+        **own: float,
+    ) -> None:
         wanted = "a disease with its rates, such as SIR(beta=0.4, gamma=0.2), after the network"
         require_type("disease", disease, Disease, wanted)
-        self._network, self._disease = as_network(network), disease
-        self._system = self._compile()
+        if unknown := own.keys() - self.own_parameters.keys():
+            raise InputError(f"{type(self).__name__} takes no {listed(unknown)}; remove it.")
+        network = as_network(network)
+        self._built_from, self._travel = (network, disease), _checked_travel(travel, disease)
+        columns = ["travel", *["return_rate"] * network.round_trips]
+        columns += [column for column in self._travel.values() if isinstance(column, str)]
+        limited = {name: (own.get(name), most) for name, most in self.own_parameters.items()}
+        self._parameters = Parameters(network, disease, columns, limited)
+        self._population = network.population.to_numpy()
+        self._meetings = self._lay_out(self._parameters.arrays)
+        self._system = self._checked(self._compile(self._parameters.arrays))
 
-    def _compile(self) -> System:
+    def layout(self, network: PatchNetwork, rates: Mapping[str, Floats]) -> Layout:
+        """How people move and where they meet: all that a model class has to say.
+
+        Parameters
+        ----------
+        network : PatchNetwork
+            For its patches and edges. Its rates may be out of date.
+        rates : mapping
+            ``travel`` and, if the network has it, ``return_rate``, by edge; and the class's own
+            parameters. Compute with them by operators, indexing and NumPy's elementwise
+            functions, and their derivatives follow.
+        """
         raise NotImplementedError("Use ResidenceModel, MigrationModel or MixingModel.")
 
-    def _options(self) -> dict[str, Any]:
-        """The class's own constructor arguments."""
-        raise NotImplementedError
-
-    def _replace(self, network: PatchNetwork | None = None, disease: Disease | None = None) -> Self:
-        """The same class and options on another network or disease."""
-        network = self._network if network is None else network
-        return type(self)(network, disease or self._disease, **self._options())
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        # Workers are sent the inputs, which are smaller than the operators and their caches.
-        return _rebuilt, (type(self), self._network, self._disease, self._options())
-
-    @property
+    @cached_property
     def network(self) -> PatchNetwork:
         """The network."""
-        return self._network
+        network, arrays = self._built_from[0], self._parameters.arrays
+        columns = {key[0]: arrays[key] for key in self._changed("edges")}
+        return network.with_edges(**columns) if columns else network
 
-    @property
+    @cached_property
     def disease(self) -> Disease:
         """The disease."""
-        return self._disease
+        disease, changes = self._built_from[1], self._changed("patches")
+        return with_rates(disease, changes) if changes else disease
 
     @property
     def compartments(self) -> tuple[str, ...]:
-        """The names of the compartments."""
-        return self._system.compartments
+        """The names of the compartments. Any that count the dead come last."""
+        return self._system.compartments + self._system.dead
+
+    @property
+    def travel(self) -> dict[str, str | float]:
+        """The edge column, or multiple of ``travel``, of each compartment that has its own."""
+        return dict(self._travel)
+
+    @property
+    def parameters(self) -> Mapping[str, Any]:
+        """A read-only mapping from each parameter's name to its value.
+
+        A value is a number if it is the same everywhere, and otherwise a Series by patch id or by
+        edge. ``recruitment`` is listed only if it was given.
+        """
+        return self._parameters
+
+    def with_parameters(self, /, **values: Any) -> Self:
+        """A new model with some `parameters` replaced, which shares this one's structure.
+
+        It is the model that the constructor would build with those values: unless ``recruitment``
+        was given, births follow a change of ``death``.
+
+        Parameters
+        ----------
+        **values
+            A per-patch value for a parameter of the disease. For an edge rate, a number, an
+            array in edge order, or a mapping or Series by ``(origin, destination)``.
+            Whatever a mapping leaves out keeps its value.
+
+        Examples
+        --------
+        >>> import netepi as ne
+        >>> model = ne.MixingModel(ne.datasets.us_air_travel(), ne.SIR(beta=0.4, gamma=0.2))
+        >>> model.with_parameters(beta=0.3, home_share=0.5).parameters["beta"]
+        0.3
+        """
+        return self._with(self._parameters.by_key(values))
+
+    def with_r0(self, r0: float) -> Self:
+        """The model with ``beta`` multiplied, in every patch alike, so that it has this R0.
+
+        Examples
+        --------
+        >>> import netepi as ne
+        >>> model = ne.MixingModel(ne.datasets.us_air_travel(), ne.SIR(beta=1, gamma=0.2))
+        >>> round(model.with_r0(2.5).parameters["beta"], 6)
+        0.5
+        """
+        wanted, now = require_number("r0", r0), next_generation(self).root().value
+        if now == 0:
+            raise InputError("R0 is 0, whatever beta is multiplied by. Give a beta above 0.")
+        beta = self._parameters.arrays["beta",] * (wanted / now)
+        return self._with({("beta",): float(beta[0]) if np.all(beta == beta[0]) else beta})
 
     @property
     def sites(self) -> pd.MultiIndex:
@@ -77,7 +161,7 @@ class Model(Printable):
     @property
     def labels(self) -> pd.MultiIndex:
         """The ``compartment``, ``home`` and ``place`` of each row of a state or the Jacobian."""
-        return self._labels(list(range(len(self.compartments))))
+        return self._labels(list(range(self._system.shape[0])))
 
     @property
     def infected_labels(self) -> pd.MultiIndex:
@@ -87,12 +171,13 @@ class Model(Printable):
     @property
     def movement(self) -> dict[str, sparse.csr_array]:
         """Each compartment's generator D: ``[v, u]`` is the rate from site ``u`` to site ``v``."""
-        return {name: self._system.generator(c).copy() for c, name in enumerate(self.compartments)}
+        system = self._system
+        return {name: system.movement.generator(c) for c, name in enumerate(system.compartments)}
 
     @property
     def presence(self) -> sparse.csr_array:
         """P, places by sites: the share of a site's people who are in each patch."""
-        return self._system.contact.presence[: self._network.n_patches]
+        return self._meetings.presence[: self._system.n_homes, : self._system.shape[1]]
 
     @property
     def F(self) -> FactoredOperator:
@@ -111,6 +196,88 @@ class Model(Printable):
     def jacobian(self, state: ArrayLike) -> FactoredOperator:
         """The Jacobian of `rhs` at a state, as a linear operator with ``tosparse()``."""
         return Linearisation(self._system, self._as_state(state)).operator()
+
+    def vjp(self, state: ArrayLike, weights: ArrayLike) -> tuple[Floats, dict[str, Any]]:
+        """The gradient of ``weights . rhs(state)``: the right-hand side's vector-Jacobian product.
+
+        Parameters
+        ----------
+        state, weights : array
+            Each in the shape of a state.
+
+        Returns
+        -------
+        array
+            The derivatives in the state, in the shape given.
+        dict
+            For each of the `parameters`, the derivatives in its value in each patch or edge.
+
+        Examples
+        --------
+        >>> import netepi as ne
+        >>> town = ne.PatchNetwork(pd.DataFrame({"population": [1000]}))
+        >>> model = ne.MigrationModel(town, ne.SIS(beta=0.5, gamma=0.2))
+        >>> by_state, by_parameter = model.vjp([900, 100], [0, 1])
+        >>> by_parameter["beta"].round(6).tolist()
+        [90.0]
+        """
+        worth, parameters = self._as_state(weights), self._parameters
+        by_key, by_state = gradient(
+            lambda values, people: (worth * self._compile(values).rhs(people)).sum(),
+            parameters.arrays,
+            self._as_state(state),
+        )
+        named = {n: parameters.labelled(n, v) for n, v in parameters.by_name(by_key).items()}
+        return by_state.reshape(np.shape(state)), named
+
+    def _with(self, changes: Mapping[Key, Any]) -> Self:
+        new = object.__new__(type(self))
+        vars(new).update({k: v for k, v in vars(self).items() if k not in ("network", "disease")})
+        new._parameters = self._parameters.replaced(changes)
+        new._system = self._checked(self._compile(new._parameters.arrays))
+        new._meetings = new._system.forces[0].meetings
+        return new
+
+    def _compile(self, values: Values) -> System:
+        """The equations under any values of the parameters, which may be traced."""
+        ours, owners = self._parameters.arrays, self._parameters.owners
+        moved = any(values[key] is not ours[key] for key in ours if owners[key] != "patches")
+        meetings = self._lay_out(values) if moved else self._meetings
+        return compile_system(self._built_from[1], values, self._population, meetings)
+
+    def _lay_out(self, values: Values) -> Meetings:
+        network, disease = self._built_from
+        names = ("return_rate", *self.own_parameters)
+        rates = {name: values[name,] for name in names if (name,) in values}
+        ways = [self._travel.get(name, "travel") for name in disease.living]
+        layouts = {}
+        for way in dict.fromkeys(ways):
+            travel = values[edge_key(way)] if isinstance(way, str) else way * values["travel",]
+            layouts[way] = self.layout(network, rates | {"travel": travel})
+        return join_layouts([layouts[way] for way in ways])
+
+    def _checked(self, system: System) -> System:
+        if (growing := unbounded_homes(system)).any():
+            raise InputError(
+                f"There is recruitment but no death among the uninfected in "
+                f"{listed(self._built_from[0].ids[growing])}, so the population grows without "
+                "bound. Give a death rate above 0, or remove recruitment."
+            )
+        system.forces[0].meetings.require_sound(type(self).__name__)
+        return system
+
+    def _changed(self, owner: str) -> dict[Key, Any]:
+        owners = self._parameters.owners
+        return {key: v for key, v in self._parameters.changed.items() if owners[key] == owner}
+
+    def _options(self) -> dict[str, Any]:
+        """The constructor's arguments after the network and the disease."""
+        own = {name: float(self._parameters.arrays[name,]) for name in self.own_parameters}
+        return own | ({"travel": self.travel} if self._travel else {})
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        # Workers are sent the inputs, which are smaller than the operators and their caches.
+        return _rebuilt, (type(self), self.network, self.disease, self._options())
 
     def _as_state(self, state: ArrayLike) -> Floats:
         """A user's state as an array of compartments by sites."""
@@ -132,9 +299,9 @@ class Model(Printable):
         return array.reshape(shape)
 
     def _labels(self, compartments: list[int]) -> pd.MultiIndex:
-        movement, ids = self._system.movement, self._network.ids
+        movement, ids = self._system.movement, self.network.ids
         return pd.MultiIndex(
-            levels=[pd.Index(self.compartments), ids, ids],
+            levels=[pd.Index(self._system.compartments), ids, ids],
             codes=[
                 np.repeat(compartments, len(movement.site_home)),
                 np.tile(movement.site_home, len(compartments)),
@@ -144,12 +311,25 @@ class Model(Printable):
         )
 
     def _describe(self) -> tuple[str, list[tuple[str, str]]]:
-        network, (compartments, sites) = self._network, self._system.shape
+        network, (compartments, sites) = self.network, self._system.shape
         size = f"{counted(network.n_patches, 'patch')}, {counted(network.n_edges, 'edge')}"
-        return f"{type(self).__name__}: {self._disease._describe()[0]}", [
+        return f"{type(self).__name__}: {self.disease._describe()[0]}", [
             ("network", size),
             ("equations", f"{compartments * sites:,} ({counted(sites, 'site')})"),
         ]
+
+
+def _checked_travel(travel: Travel | None, disease: Disease) -> dict[str, str | float]:
+    if travel is not None and not isinstance(travel, Mapping):
+        raise InputError(
+            f"travel is {show(travel)}; give a mapping from compartment to an edge column "
+            "or a multiple of travel, such as {'I': 0.5}."
+        )
+    for name, way in (travel or {}).items():
+        require_choice("A compartment in travel", name, disease.living)
+        if not isinstance(way, str):
+            require_number(f"travel of {name}", way)
+    return dict(travel or {})
 
 
 def _rebuilt(
@@ -162,3 +342,18 @@ def system_of(model: Model) -> System:
     """The compiled form of what a user passed as a model."""
     require_type("model", model, Model, "a model, such as ResidenceModel(network, disease)")
     return model._system
+
+
+def next_generation(model: Model) -> NextGeneration:
+    """The model's next-generation operator, or an error if some infections never end."""
+    system = system_of(model)
+    generations = NextGeneration(system)
+    if not generations.flows.singular:
+        return generations
+    flows = Flows(system, system.infected)
+    stuck = closed_classes(flows.arcs(), flows.leak.ravel()).reshape(flows.leak.shape) >= 0
+    patches = model.network.ids[system.by_residence(stuck.any(axis=0)) > 0]
+    raise InputError(
+        f"The infected of {listed(patches)} never recover or die, so R0 is not defined. Give "
+        "every infected compartment a way out, such as a rate gamma or a death rate above 0."
+    )

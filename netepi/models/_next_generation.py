@@ -1,11 +1,13 @@
 """F, V and the next-generation operator."""
 
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
-from netepi._arrays import EPS, Bools, Floats
+from netepi._arrays import EPS, Bools, Floats, frozen
+from netepi._memory import once
 from netepi.linalg import FactoredOperator, Pencil, Perron, diagonal, longest_sum, perron
 from netepi.models._disease_free import disease_free_state
 from netepi.models._flows import Flows
@@ -13,7 +15,7 @@ from netepi.models._system import System
 
 
 class NextGeneration:
-    """The operator K on groups that takes one generation's force of infection to the next's.
+    """The operator K that takes one generation's force of infection to the next's.
 
     With ``F = spread @ gather``, it is ``K = gather @ inv(V) @ spread``, which has the nonzero
     eigenvalues of ``F @ inv(V)`` and is far smaller. It is never formed.
@@ -21,52 +23,82 @@ class NextGeneration:
     Parameters
     ----------
     state : array, optional
-        The people among whom infection spreads; by default the disease-free state. Media is
-        left out, as it is from R0.
+        The people among whom infection spreads; by default the disease-free state.
     shift : float
         A rate added to V's diagonal: the growth rate is the shift at which K's root is 1.
+    media : bool
+        Whether the state's cases lower transmission. In R0 they do not.
     """
 
-    def __init__(self, system: System, state: Floats | None = None, shift: float = 0.0) -> None:
-        self.system = system
+    def __init__(
+        self, system: System, state: Floats | None = None, shift: float = 0.0, media: bool = False
+    ) -> None:
+        self.system, self._gives_r0 = system, state is None and not shift
         self._state_error = 0.0
-        if (
-            state is None
-            and system.migration
-            and system.contact.standard
-            and system.all_susceptible
-        ):
+        if state is None and system.by_shares and system.all_susceptible:
             state = np.zeros(system.shape)  # S / N is 1 whatever the populations are.
         elif state is None:
             state, self._state_error = disease_free_state(system)
         self.state = system.occupied(state)
         self.flows = Flows(system, system.infected, shift=shift)
         """V."""
-        self.coefficient = system.contact.coefficient(np.zeros(system.shape[1]), self.state.sum(0))
-        """The force on each group for one unit of infectiousness met."""
-        self.targets = np.zeros(self.flows.leak.shape)
-        """The people who enter each infected compartment and site, for one unit of force."""
-        for source, target, susceptibility, _ in system.new_infections:
-            row = system.infected.index(target)
-            self.targets[row] += system.at_sites(susceptibility) * self.state[source]
-        self._weights = {
-            system.infected.index(c): system.at_sites(system.infectiousness[c])
-            for c in system.infectious
-        }
+        self._forces = (system if media else system.with_forces(media=None)).forces
+        self.coefficient = np.concatenate([f.coefficient(self.state) for f in self._forces])
+        """The force on each pool for one unit of infectiousness met."""
+        self._exposed = [
+            force.exposed(self.state, filter(system.is_new, force.infections))
+            for force in self._forces
+        ]
+        self._row = {c: row for row, c in enumerate(system.infected)}
 
     @property
     def size(self) -> int:
-        """The number of groups."""
+        """The number of pools."""
         return len(self.coefficient)
 
+    @property
+    def targets(self) -> Floats:
+        """The people who enter each infected compartment and site, for one unit of every force."""
+        targets = np.zeros(self.flows.leak.shape)
+        for exposed in self._exposed:
+            for (_, target), people in exposed.items():
+                targets[self._row[target]] += people
+        return targets
+
     def spread(self, force: Floats) -> Floats:
-        """The new infections, by infected compartment and site, under a force on groups."""
-        return self.targets * self.system.contact.on_sites(force)
+        """The new infections under a force, by infected compartment and site."""
+        new = np.zeros(self.flows.leak.shape)
+        for (each, part), exposed in zip(self.system.split(force), self._exposed, strict=True):
+            felt = each.felt(part)
+            for (source, target), people in exposed.items():
+                new[self._row[target]] += people * felt[each.meetings.sites_of(source)]
+        return new
+
+    def spread_transposed(self, worth: Floats) -> Floats:
+        """What one unit of force on each pool is worth, given the worth of each infected row."""
+        parts = []
+        for force, exposed in zip(self._forces, self._exposed, strict=True):
+            on_sites = np.zeros(force.meetings.scatter.shape[0])
+            for (source, target), people in exposed.items():
+                on_sites[force.meetings.sites_of(source)] += people * worth[self._row[target]]
+            parts.append(force.felt_transposed(on_sites))
+        return np.concatenate(parts)
 
     def gather(self, infected: Floats) -> Floats:
-        """The force on groups from people by infected compartment and site."""
-        first, *more = (weight * infected[row] for row, weight in self._weights.items())
-        return self.coefficient * (self.system.contact.gather @ sum(more, first))
+        """The force from people by infected compartment and site."""
+        by_compartment = dict(zip(self._row, infected, strict=True))
+        return self.coefficient * np.concatenate([f.met(by_compartment) for f in self._forces])
+
+    def gather_transposed(self, values: Floats) -> Floats:
+        """What a day in each infected row is worth, given the worth of the force on each pool."""
+        rates = np.zeros(self.flows.leak.shape)
+        for force, part in self.system.split(self.coefficient * values):
+            met = force.meetings.gather.T @ part
+            for c, weight in force.infectiousness.items():
+                rates[self._row[c]] += (
+                    self.system.at_sites(weight) * met[force.meetings.sites_of(c)]
+                )
+        return rates
 
     def apply(self, force: Floats) -> Floats:
         """``K @ force``."""
@@ -74,37 +106,40 @@ class NextGeneration:
 
     def worth(self, values: Floats) -> Floats:
         """``(values @ gather @ inv(V))``: what one person in each infected row brings about."""
-        met = self.system.contact.gather.T @ (self.coefficient * values)
-        rates = np.zeros(self.targets.shape)
-        for row, weight in self._weights.items():
-            rates[row] = weight * met
-        return self.flows.solve(rates, transpose=True, overwrite=True)
+        return self.flows.solve(self.gather_transposed(values), transpose=True, overwrite=True)
 
     def apply_transposed(self, values: Floats) -> Floats:
         """``K.T @ values``."""
-        return self.system.contact.scatter.T @ (self.targets * self.worth(values)).sum(axis=0)
+        return self.spread_transposed(self.worth(values))
 
     def root(self, transpose: bool = False, start: Floats | None = None) -> Perron:
         """K's spectral radius, with its right vector, or its left one if ``transpose``."""
-        longest = longest_sum(self.system.contact.presence)
-        accuracy = self.flows.accuracy + 2 * self._state_error + 4 * EPS * (longest + 8)
-        apply = self.apply_transposed if transpose else self.apply
-        return perron(apply, self.size, lambda: self.pencil(transpose), accuracy, start)
 
-    def root_among(self, groups: Bools) -> float:
-        """The spectral radius of K's principal submatrix on these groups."""
+        def find() -> Perron:
+            longest = max(longest_sum(force.meetings.presence) for force in self._forces)
+            accuracy = self.flows.accuracy + 2 * self._state_error + 4 * EPS * (longest + 8)
+            apply = self.apply_transposed if transpose else self.apply
+            found = perron(apply, self.size, lambda: self.pencil(transpose), accuracy, start)
+            frozen(found.vector)
+            return found
+
+        return once(self.system, ("R0", transpose), find) if self._gives_r0 else find()
+
+    def root_among(self, pools: Bools) -> float:
+        """The spectral radius of K's principal submatrix on these pools."""
 
         def apply(force: Floats) -> Floats:
             whole = np.zeros(self.size)
-            whole[groups] = force
-            return self.apply(whole)[groups]
+            whole[pools] = force
+            return self.apply(whole)[pools]
 
-        return perron(apply, int(groups.sum()), lambda: self.pencil().among(groups), 1e-12).value
+        return perron(apply, int(pools.sum()), lambda: self.pencil().among(pools), 1e-12).value
 
     def pencil(self, transpose: bool = False) -> Pencil:
         """K, or its transpose, as sparse matrices."""
-        spread, *gather = self._factors()
-        gathered = FactoredOperator([gather]).tosparse()
+        spreads, gathers = zip(*self._factors(), strict=True)
+        spread = sparse.hstack([factors[0] for factors in spreads], "csr")
+        gathered = sparse.vstack([FactoredOperator([each]).tosparse() for each in gathers], "csr")
         arcs, leak = self.flows.arcs(), self.flows.leak.ravel()
         if not transpose:
             return Pencil(gathered, arcs, leak, spread)
@@ -113,11 +148,11 @@ class NextGeneration:
 
     def new_infection_matrix(self) -> FactoredOperator:
         """F."""
-        return FactoredOperator([self._factors()])
+        return FactoredOperator([spread + gather for spread, gather in self._factors()])
 
-    def _factors(self) -> list[Any]:
-        system, contact = self.system, self.system.contact
-        spread = sparse.vstack([diagonal(row) @ contact.scatter for row in self.targets], "csr")
-        weights = system.infectiousness[list(system.infected)][:, system.site_home]
-        transmitting = sparse.hstack([diagonal(row) for row in weights], "csr")
-        return [spread, diagonal(self.coefficient), contact.gather, transmitting]
+    def _factors(self) -> Iterator[tuple[list[Any], list[Any]]]:
+        rows, parts = self.system.infected, self.system.split(self.coefficient)
+        for (force, coefficient), exposed in zip(parts, self._exposed, strict=True):
+            transmitting = force.meetings.summing(force.infectiousness, rows)
+            gather = [diagonal(coefficient), force.meetings.gather, transmitting]
+            yield force.spreading(exposed, rows, ends=(1,)), gather

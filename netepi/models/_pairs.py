@@ -12,6 +12,7 @@ from scipy.sparse.linalg import LinearOperator
 
 from netepi._arrays import Floats, Ints, sum_by
 from netepi._errors import InputError, show
+from netepi.models._movement import Movement
 
 Mixing = ArrayLike | Callable[[Ints, Ints, Ints], ArrayLike]
 
@@ -49,6 +50,20 @@ class PairMixing(LinearOperator):
                 stored.append(block)
         if store:
             self.matrix = sparse.vstack(stored, format="csr")
+
+    def fits(self, movement: Movement) -> bool:
+        """Whether these are a movement's sites."""
+        ours, theirs = (self._home, self._place), (movement.site_home, movement.site_place)
+        return np.array_equal(ours, theirs)
+
+    def among(self, homes: Ints, movement: Movement) -> PairMixing:
+        """The mixing of some homes, whose own movement is given."""
+        return PairMixing(
+            lambda i, k, j: self._values(homes[i], homes[k], homes[j]),
+            movement.site_home,
+            movement.site_place,
+            self._ids[homes],
+        )
 
     def _matmat(self, x: Floats) -> Floats:
         return np.concatenate([block @ x for _, block in self._slices()])

@@ -1,63 +1,72 @@
-"""The compiled form of a model, and its right-hand side.
+"""The compiled description of a model, and its right-hand side.
 
-A *state* is an array of people by compartment and site.
+A *state* is an array of people by compartment and site. A *force* is a vector over the pools of
+every `Force` in turn, and its *hazards* are what each infection feels of it on each site.
 """
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy import sparse
 
-from netepi._arrays import Floats, Ints, sum_by
-from netepi.linalg import diagonal
-from netepi.models._contact import Contact
-from netepi.models._movement import Movement, Moves
+from netepi._arrays import Bools, Floats, Ints
+from netepi._errors import InputError
+from netepi.models._autodiff import concatenate, stack, sum_by
+from netepi.models._force import Force, Step
+from netepi.models._movement import Movement
+
+Hazards = Sequence[Floats]
 
 
-class Step(NamedTuple):
-    """A transition between compartments, with its rate (or susceptibility) by home."""
+class Count(NamedTuple):
+    """Some events, to be counted by home."""
 
-    source: int
-    target: int
-    rate: Floats
-    name: str
+    rates: Mapping[int, Floats]
+    """The rate at which they befall those in each of some compartments, by home."""
+    infections: tuple[int, ...] = ()
+    """The infections that are among them, by position."""
 
 
 @dataclass(frozen=True, eq=False)
 class System:
-    """The arrays that define a model's equations. Compartment 0 holds the susceptible.
+    """The arrays that define a model's equations. People are born into compartment 0.
 
-    Rates are held by home; `at_sites` spreads them over the sites.
+    Rates are held by *home*: the residents of one patch. `at_sites` spreads them over the sites.
     """
 
     compartments: tuple[str, ...]
+    """Those of the living."""
     infected: tuple[int, ...]
-    infectious: tuple[int, ...]
-    """In the order declared; seeded cases enter the first."""
-    infectiousness: Floats
-    """By compartment and home; 0 outside the infectious compartments."""
     transitions: tuple[Step, ...]
-    infections: tuple[Step, ...]
+    forces: tuple[Force, ...]
     death: Floats
     """The total death rate, by compartment and home."""
     births: Floats
     population: Floats
     movement: Movement
-    contact: Contact
+    dead: tuple[str, ...] = ()
+    """The compartments that only count the dead, and so are no part of a state."""
+    counted: tuple[Count, ...] = ()
+    """What a run counts besides the incidence; first, those who enter each of ``dead``."""
 
     @property
     def n_patches(self) -> int:
-        """The number of patches, whose homes are the first sites."""
+        """The number of patches."""
+        return len(self.population)
+
+    @property
+    def n_homes(self) -> int:
+        """The number of homes, which are the first sites."""
         return len(self.population)
 
     @property
     def site_home(self) -> Ints:
-        """The patch whose residents live on each site."""
+        """The home whose residents live on each site."""
         return self.movement.site_home
 
     @property
@@ -67,110 +76,196 @@ class System:
 
     @property
     def migration(self) -> bool:
-        """Whether people change their home when they move."""
-        return isinstance(self.movement, Moves)
+        """Whether people change their patch when they move."""
+        return self.movement.migration
+
+    @cached_property
+    def standard(self) -> bool:
+        """Whether all incidence is divided by the number of people present."""
+        return all(force.standard for force in self.forces)
+
+    @cached_property
+    def by_shares(self) -> bool:
+        """Whether people migrate, and infection depends only on the shares within each patch."""
+        return self.migration and self.standard and all(f.meetings.local for f in self.forces)
+
+    @property
+    def equal_travel(self) -> bool:
+        """Whether all compartments move, and share their time among places, alike."""
+        return self.movement.same_for_all and not any(any(f.meetings.layer) for f in self.forces)
+
+    @cached_property
+    def infectious(self) -> tuple[int, ...]:
+        """The compartments that transmit, in the order declared. Seeds enter the first."""
+        return tuple(dict.fromkeys(c for force in self.forces for c in force.infectiousness))
+
+    @cached_property
+    def infections(self) -> tuple[Step, ...]:
+        """The steps that the forces drive."""
+        return tuple(step for force in self.forces for step in force.infections)
+
+    @cached_property
+    def pool_home(self) -> Ints:
+        """The home in whose patch each entry of a force lies."""
+        meetings = (force.meetings for force in self.forces)
+        return np.concatenate([each.place_home[each.pool_place] for each in meetings])
 
     @property
     def equal_deaths(self) -> bool:
-        """Whether in each patch all compartments have one death rate."""
+        """Whether in each home all compartments have one death rate."""
         return bool(np.all(self.death == self.death[0]))
 
     @property
     def new_infections(self) -> tuple[Step, ...]:
-        """The infections that take people from an uninfected compartment to an infected one."""
-        infected = self.infected
-        return tuple(
-            s for s in self.infections if s.source not in infected and s.target in infected
-        )
+        """The infections that count as incidence."""
+        return tuple(filter(self.is_new, self.infections))
 
     @property
     def all_susceptible(self) -> bool:
         """Whether, without infection, everyone stays in compartment 0."""
         return not any(step.source == 0 and step.rate.any() for step in self.transitions)
 
+    def is_new(self, infection: Step) -> bool:
+        """Whether it takes people from an uninfected compartment to an infected one."""
+        return infection.source not in self.infected and infection.target in self.infected
+
+    def only_force(self, what: str) -> Force:
+        """The force of infection, for something that is limited to one."""
+        if len(self.forces) > 1:
+            raise InputError(f"{what} needs one force of infection, and this model has several.")
+        return self.forces[0]
+
+    def with_forces(self, **fields: Any) -> System:
+        """The system with some fields of every force replaced; a function is given the force."""
+        forces = (
+            replace(force, **{k: v(force) if callable(v) else v for k, v in fields.items()})
+            for force in self.forces
+        )
+        return replace(self, forces=tuple(forces))
+
+    def without_transmission(self, homes: Bools) -> System:
+        """The system in which nobody is infected in these homes' patches."""
+        return self.with_transmission(np.where(homes, 0.0, 1.0))
+
+    def with_transmission(self, factor: Floats) -> System:
+        """The system with transmission multiplied, by home, after the media's effect."""
+        return self.with_forces(
+            beta=lambda force: force.beta * factor,
+            media=lambda f: f.media and f.media._replace(reduction=f.media.reduction * factor),
+        )
+
+    def without_positive_mixing(self) -> System:
+        """The system less a mixing array with no zeros: the same pattern, in a smaller graph."""
+        pairs = self.forces[0].meetings.pairs
+        if len(self.forces) > 1 or pairs is None or not pairs.least.all():
+            return self
+        return self.with_forces(meetings=lambda force: replace(force.meetings, pairs=None))
+
     def at_sites(self, by_home: Floats) -> Floats:
         """Values by home, to multiply values by site; one number if they are all equal."""
-        return by_home[:1] if np.all(by_home == by_home[0]) else by_home[self.site_home]
+        return self.movement.at_sites(by_home)
+
+    def by_home(self, values: ArrayLike) -> Floats:
+        """Values on sites (the last axis) summed by home."""
+        return sum_by(self.site_home, values, self.n_homes)
 
     def by_residence(self, values: ArrayLike) -> Floats:
-        """Values on sites (the last axis) summed by home."""
-        return sum_by(self.site_home, values, self.n_patches)
+        """Values on sites (the last axis) summed by patch of residence."""
+        return self.by_home(values)
+
+    def present(self, state: Floats) -> Floats:
+        """People by compartment and site (the last axis), by the home in whose patch they are."""
+        meetings = self.forces[0].meetings
+        return np.array([meetings.present(people, c) for c, people in enumerate(state)])
 
     def spread(self, residents: Floats) -> Floats:
-        """Residents by home (the last axis) spread over sites at the travel equilibrium."""
-        return residents[..., self.site_home] * self.movement.shares(self.death[0])
+        """Residents by home, or by compartment and home, at the travel equilibrium."""
+        rows = range(len(self.movement.travel) if residents.ndim > 1 else 1)
+        shares = np.array([self.movement.shares(self.death[0], c) for c in rows])
+        return residents[..., self.site_home] * (shares if residents.ndim > 1 else shares[0])
 
     def starting_state(self) -> Floats:
-        """The given populations, all susceptible, at the travel equilibrium."""
+        """The given populations, all in compartment 0, at the travel equilibrium."""
         state = np.zeros(self.shape)
         state[0] = self.spread(self.population)
         return state
 
     def birth_inflow(self) -> Floats:
         """Births per day, in the shape of a state."""
-        inflow = np.zeros(self.shape)
-        inflow[0, : self.n_patches] = self.births
-        return inflow
+        return concatenate([self.births, np.zeros(np.prod(self.shape) - self.n_homes)]).reshape(
+            self.shape
+        )
 
-    def generator(self, compartment: int) -> sparse.csr_array:
-        """D_c, the movement of one compartment among sites. Its columns sum to 0."""
-        return self._generators[0 if len(self._generators) == 1 else compartment]
+    def split(self, force: Floats) -> Iterable[tuple[Force, Floats]]:
+        """Each `Force`, with its part of a vector over pools."""
+        start = 0
+        for each in self.forces:
+            yield each, force[start : (start := start + each.size)]
 
-    @cached_property
-    def _generators(self) -> list[sparse.csr_array]:
-        count = 1 if self.movement.same_for_all else len(self.compartments)
-        return [a - diagonal(a.sum(axis=0)) for a in map(self.movement.arcs, range(count))]
+    def force(self, state: Floats, sources: Floats | None = None) -> Floats:
+        """The force that the infectious of a state exert; or those of ``sources``, among it."""
+        sources = state if sources is None else sources
+        return concatenate([each.coefficient(state) * each.met(sources) for each in self.forces])
 
-    def transmitting(self, state: Floats) -> Floats:
-        """The infectious on each site, weighted by their infectiousness."""
-        first, *more = (self.at_sites(self.infectiousness[c]) * state[c] for c in self.infectious)
-        return sum(more, first)
+    def hazards(self, force: Floats) -> Hazards:
+        """What each of the ``infections`` feels of a force, by site."""
+        return [hazard for each, part in self.split(force) for hazard in each.hazards(part)]
 
-    def cases_and_people(self, state: Floats) -> tuple[Floats, Floats]:
-        """The infectious, and everyone, on each site."""
-        return state[list(self.infectious)].sum(axis=0), state.sum(axis=0)
+    def site_force(self, state: Floats) -> Hazards:
+        """The hazards of a state's own force."""
+        return self.hazards(self.force(state))
 
-    def group_force(self, state: Floats) -> Floats:
-        """The force of infection on each group of the contact structure."""
-        met = self.contact.gather @ self.transmitting(state)
-        return self.contact.coefficient(*self.cases_and_people(state)) * met
+    def felt_by(self, people: Floats) -> Bools:
+        """The pools whose force any of these people, by site, would feel."""
+        layers = ((f, np.tile(people, max(f.meetings.layer) + 1)) for f in self.forces)
+        return np.concatenate([force.felt_transposed(each) for force, each in layers]) > 0
 
-    def site_force(self, state: Floats) -> Floats:
-        """The force of infection on each site."""
-        return self.contact.on_sites(self.group_force(state))
+    def incidence(self, state: Floats, hazards: Hazards) -> Floats:
+        """The people newly infected per day on each site."""
+        new = tuple(k for k, step in enumerate(self.infections) if self.is_new(step))
+        return self.events(Count({}, new), state, hazards)
 
-    def incidence(self, state: Floats, force: Floats) -> Floats:
-        """The people newly infected per day on each site, under a force on sites."""
-        exposed = (self.at_sites(step.rate) * state[step.source] for step in self.new_infections)
-        return force * sum(exposed, np.zeros(1))
+    def events(self, count: Count, state: Floats, hazards: Hazards) -> Floats:
+        """A count's events per day on each site."""
+        steps = ((self.infections[k], hazards[k]) for k in count.infections)
+        flows = [self.at_sites(step.rate) * hazard * state[step.source] for step, hazard in steps]
+        flows += [self.at_sites(rate) * state[c] for c, rate in count.rates.items()]
+        return sum(flows, np.zeros(self.shape[1]))
 
-    def add_infections(self, change: Floats, state: Floats, force: Floats) -> None:
-        """Add to ``change`` what a force on sites does to a state."""
-        for source, target, susceptibility, _ in self.infections:
-            flow = self.at_sites(susceptibility) * force * state[source]
-            change[source] -= flow
-            change[target] += flow
+    def linear_change(self, state: Floats) -> Floats:
+        """What movement, transitions and deaths do to a state, per day."""
+        rows = [-self.at_sites(rate) * state[c] for c, rate in enumerate(self.death)]
+        if self.movement.travel.size:
+            rows = [row + self.movement.change(c, state[c]) for c, row in enumerate(rows)]
+        return self._passed(rows, self.transitions, [state[s.source] for s in self.transitions])
 
-    def rhs(self, state: Floats, force: Floats | None = None) -> Floats:
+    def infection_change(self, state: Floats, hazards: Hazards) -> Floats:
+        """What infection does to a state, per day."""
+        exposed = [h * state[s.source] for s, h in zip(self.infections, hazards, strict=True)]
+        return self._passed([np.zeros(self.shape[1])] * self.shape[0], self.infections, exposed)
+
+    def rhs(self, state: Floats, hazards: Hazards | None = None) -> Floats:
         """The time derivative of a state, under its own force of infection unless given."""
-        change = np.empty(self.shape)
-        for c, people in enumerate(state):
-            change[c] = self.generator(c) @ people - self.at_sites(self.death[c]) * people
-        change[0, : self.n_patches] += self.births
-        for source, target, rate, _ in self.transitions:
-            flow = self.at_sites(rate) * state[source]
-            change[source] -= flow
-            change[target] += flow
-        self.add_infections(change, state, self.site_force(state) if force is None else force)
-        return change
+        hazards = self.site_force(state) if hazards is None else hazards
+        return self.linear_change(state) + self.infection_change(state, hazards) + self._inflow
 
     def occupied(self, state: Floats) -> Floats:
         """The state at which to linearise: ``S / N = 1`` in a patch that migration has emptied.
 
         People can arrive there, and whoever arrives first meets only the others who do.
         """
-        if not (self.migration and self.contact.standard):
+        if not self.by_shares:
             return state
         filled = state.copy()
         filled[0, ~state.any(axis=0)] = 1.0
         return filled
+
+    @cached_property
+    def _inflow(self) -> Floats:
+        return self.birth_inflow()
+
+    def _passed(self, rows: list[Floats], steps: Sequence[Step], people: list[Floats]) -> Floats:
+        for (source, target, rate, _), at_risk in zip(steps, people, strict=True):
+            flow = self.at_sites(rate) * at_risk
+            rows[source], rows[target] = rows[source] - flow, rows[target] + flow
+        return stack(rows)

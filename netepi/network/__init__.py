@@ -10,7 +10,15 @@ from netepi.network._network import PatchNetwork, as_network
 from netepi.network._overview import overview
 from netepi.network._sphere import degrees_of, directions
 from netepi.network._validate import has_shapes
-from netepi.network._values import PerPatch, patch_positions, per_patch
+from netepi.network._values import (
+    PerPatch,
+    as_ids,
+    edge_positions,
+    patch_positions,
+    per_edge,
+    per_patch,
+    require_returns,
+)
 
 __all__ = [
     "Account",
@@ -20,17 +28,21 @@ __all__ = [
     "PatchNetwork",
     "PerPatch",
     "adjacency",
+    "as_ids",
     "as_network",
     "centres",
     "degrees_of",
     "directions",
+    "edge_positions",
     "fit_gravity",
     "gravity",
     "has_shapes",
     "is_on_earth",
     "overview",
     "patch_positions",
+    "per_edge",
     "per_patch",
     "radiation",
+    "require_returns",
     "timing",
 ]

@@ -9,10 +9,10 @@ from typing import Any, ClassVar
 import numpy as np
 import pandas as pd
 
-from netepi._arrays import Floats, Ints
+from netepi._arrays import Floats
 from netepi._days import in_days
-from netepi._errors import InputError, listed, require_choice, show
-from netepi.network import PatchNetwork, patch_positions
+from netepi._errors import InputError, require_choice, show
+from netepi.network import PatchNetwork, edge_positions, patch_positions
 from netepi.network._validate import non_negative
 from netepi.simulation._interventions import Intervention, as_id
 
@@ -71,7 +71,8 @@ class EdgeFactors:
                 row_key = row_key * network.n_patches + ends[name]
                 edge_key = edge_key * network.n_patches + end
         if len(ends) == 2:
-            edge_positions(network, ends["origin"], ends["destination"], "The mobility table")
+            pairs = table[list(_ENDS)].drop_duplicates().itertuples(index=False, name=None)
+            edge_positions(network, map(as_id, pairs), "The mobility table")
         self.days, row_day = np.unique(table["day"].to_numpy(), return_inverse=True)
         """The days on which some factor changes."""
         # Sorted by edges and then by day, an edge's latest factor is found by one search.
@@ -87,20 +88,6 @@ class EdgeFactors:
         passed = np.searchsorted(self.days, day, side="right")
         latest = np.searchsorted(self._codes, self._edge_codes + passed) - 1
         return np.where(latest >= self._first, self._factors[latest], 1.0)
-
-
-def edge_positions(network: PatchNetwork, origin: Ints, destination: Ints, name: str) -> Ints:
-    """The rows of the edge table that join these patch positions."""
-    n = network.n_patches
-    edges = pd.Index(network._origin.astype(int) * n + network._destination)
-    found = edges.get_indexer(origin * n + destination)
-    if (missing := found < 0).any():
-        pairs = zip(*(network.ids[end[missing]] for end in (origin, destination)), strict=True)
-        raise InputError(
-            f"{name} names pairs that are no edge: {listed(dict.fromkeys(pairs))}. Give edges of "
-            "network.edges, as (origin, destination)."
-        )
-    return found
 
 
 def _long(table: Any) -> pd.DataFrame:

@@ -35,8 +35,8 @@ class Output(NamedTuple):
 
     def write(self, row: int, system: System, state: Floats) -> None:
         """Keep a state's people by residence and by presence."""
-        self.residents[:, row] = system.by_residence(state)
-        self.present[:, row] = system.contact.present(state)
+        self.residents[:, row] = system.by_home(state)
+        self.present[:, row] = system.present(state)
 
 
 class Integrator(Protocol):

@@ -3,16 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
-from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
-from netepi._arrays import Floats, ratio
+from netepi._arrays import Floats
 from netepi._days import Days, require_days
 from netepi._errors import InputError
 from netepi._progress import progress_bar
-from netepi.models import NextGeneration, System
+from netepi.models import NextGeneration
 from netepi.simulation._run import Run, day_index
 from netepi.simulation._simulate import replay, start_of
 
@@ -51,7 +50,7 @@ def rt(
         for _, state, system in replay(run, times):
             # Within the tolerance a value may lie below 0, where Perron's theory does not hold.
             people = np.maximum(state, 0)
-            root = NextGeneration(_after_media(system, people), people).root(start=vector)
+            root = NextGeneration(system, people, media=True).root(start=vector)
             values.append(root.value)
             vector = root.vector
             done(len(values))
@@ -63,17 +62,3 @@ def _checked_days(days: Days | Iterable[Days], last: float) -> Floats:
     if not given:
         raise InputError("days is empty; give days within the run, or leave it out.")
     return np.unique([require_days("A day", day, most=last) for day in given])
-
-
-def _after_media(system: System, state: Floats) -> System:
-    """The system with the media's effect held as it is in this state, in each place."""
-    contact = system.contact
-    if contact.media is None:
-        return system
-    cases, people = (contact.presence @ x for x in system.cases_and_people(state))
-    fall = contact.media.fall(contact.place_patch, cases, people)[0]
-    # A patch may hold two places with different falls, so the fall goes into their weights.
-    weight = contact.weight * (1 - ratio(fall, contact.beta[contact.place_patch]))
-    if contact.pairs is None:
-        return replace(system, contact=replace(contact, weight=weight, media=None))
-    return replace(system, contact=replace(contact, beta=contact.beta - fall, media=None))

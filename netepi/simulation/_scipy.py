@@ -72,6 +72,6 @@ class SciPyIntegrator:
     def _rhs(self, day: float, y: Floats) -> Floats:
         self._evaluations += 1
         system, state = self._system, self._split(y)[0]
-        force = self._timeline.force(system, day, state)
-        cases = system.by_residence(system.incidence(state, force))
+        force = self._timeline.hazards(system, day, state)
+        cases = system.by_home(system.incidence(state, force))
         return np.append(system.rhs(state, force), cases)

@@ -32,7 +32,7 @@ from netepi.simulation._start import (
     starting_people,
     starting_state,
 )
-from netepi.simulation._timeline import Period, Timeline, with_transmission
+from netepi.simulation._timeline import Period, Timeline
 
 Method = Literal["auto", "explicit", "stiff", "scipy"]
 Interventions = Intervention | Iterable[Intervention | Mapping[str, Any]]
@@ -143,7 +143,7 @@ def replay(run: Run, days: Floats | None = None) -> Iterator[Snapshot]:
         for period, rows in _march(timeline, integrator, state, times):
             for day in times[rows].tolist():
                 now = integrator.state(day) if period.start < period.end else state
-                yield Snapshot(day, now, with_transmission(period.system, timeline.season(day)))
+                yield Snapshot(day, now, period.system.with_transmission(timeline.season(day)))
 
 
 def start_of(run: Run) -> Floats:

@@ -8,13 +8,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy import sparse
 
 from netepi._arrays import Bools, Floats
 from netepi._days import in_days
 from netepi._errors import InputError, require_choice, show
-from netepi.models import MixingModel, Model, Moves, Step, System, round_trips, system_of
-from netepi.network import PatchNetwork, patch_positions, per_patch
+from netepi.disease import Key
+from netepi.models import Hazards, Model, Step, System, Values, system_of
+from netepi.network import PatchNetwork, edge_positions, patch_positions, per_patch
 from netepi.simulation._interventions import (
     Importation,
     Intervention,
@@ -23,7 +23,7 @@ from netepi.simulation._interventions import (
     Seasonality,
     Vaccination,
 )
-from netepi.simulation._mobility_series import EdgeFactors, MobilitySeries, edge_positions
+from netepi.simulation._mobility_series import EdgeFactors, MobilitySeries
 from netepi.simulation._start import seed, seeds_by_patch, susceptible
 
 _MOST_SEASONS = 100_000
@@ -70,9 +70,13 @@ class Timeline:
         self._base, self._network = system_of(model), model.network
         self._changes = {0.0, self.days}
         self._events: list[Event] = []
-        # Each gives its factor, or its rate, on a day.
-        self._transmission: list[Callable[[float], Any]] = []
-        self._travel: list[Callable[[float], Any]] = []
+        owners = model._parameters.owners
+        self._transmission: list[Key] = [
+            key for key in owners if key in [("beta",), ("reduction",)]
+        ]
+        self._travel = [k for k in owners if owners[k] == "edges" and k != ("return_rate",)]
+        # Each function gives its factor on some parameters, or its rate, on a day.
+        self._factors: list[tuple[list[Key], Callable[[float], Any]]] = []
         self._campaigns: list[tuple[int, int, Callable[[float], Any]]] = []
         self._seasons: list[tuple[Floats, Floats, float]] = []
         for one in interventions:
@@ -113,12 +117,12 @@ class Timeline:
             factor *= 1 + amplitude * np.cos(2 * np.pi / period * np.subtract.outer(day, peak_day))
         return factor
 
-    def force(self, system: System, day: float, state: Floats) -> Floats:
+    def hazards(self, system: System, day: float, state: Floats) -> Hazards:
         """The force of infection on each site, with the season's factor."""
-        force, contact = system.group_force(state), system.contact
+        force = system.force(state)
         if self.seasonal:
-            force *= self.season(day)[contact.place_patch[contact.group_place]]
-        return contact.scatter @ force
+            force *= self.season(day)[system.pool_home]
+        return system.hazards(force)
 
     def periods(self) -> Iterator[Period]:
         """The periods in order. The last has no length: it starts and ends on the last day."""
@@ -129,15 +133,13 @@ class Timeline:
 
     def present(self, times: Floats, residents: Floats) -> Floats:
         """The people present, from those by compartment, time and home, if there are no trips."""
-        if self._base.migration:
-            return residents
         present = np.empty(residents.shape)
         for start, end, system, _ in self.periods():
             rows = slice(
                 times.searchsorted(start), times.searchsorted(end) if end > start else None
             )
-            for c, people in enumerate(residents[:, rows] if times[rows].size else ()):
-                present[c, rows] = system.contact.present(people)
+            if times[rows].size:
+                present[:, rows] = system.present(residents[:, rows])
         return present
 
     def apply(self, event: Event, state: Floats) -> None:
@@ -149,19 +151,16 @@ class Timeline:
         state[event.sources] -= moved
         state[event.target] += moved.sum(axis=0)
 
+    def values(self, day: float) -> Values:
+        """The parameters' values on a day, before any season."""
+        values = dict(self.model._parameters.arrays)
+        for keys, factor in self._factors:
+            if np.any((now := factor(day)) != 1):
+                values |= {key: values[key] * now for key in keys}
+        return values
+
     def _system(self, day: float) -> System:
-        system = self._base
-        if self._travel:
-            factors = np.ones(self._network.n_edges)
-            for factor in self._travel:
-                factors *= factor(day)
-            if np.any(factors != 1):
-                system = _with_travel(self.model, factors)
-        if self._transmission:
-            factors = np.ones(self._network.n_patches)
-            for factor in self._transmission:
-                factors *= factor(day)
-            system = with_transmission(system, factors)
+        system = self.model._compile(self.values(day)) if self._factors else self._base
         if self._campaigns:
             steps = (Step(c, into, rate(day), "vaccination") for c, into, rate in self._campaigns)
             system = replace(system, transitions=(*system.transitions, *steps))
@@ -175,14 +174,14 @@ class Timeline:
                 factor = per_patch(network, one.factor, "factor", default=1.0)
                 chosen = _named(network, one.factor, one.patches)
                 factor[~chosen] = 1
-                self._transmission.append(self._during(one.start, one.end, factor, 1.0))
+                self._scale(self._transmission, one.start, one.end, factor)
                 return one.start, chosen
             case ScaleTravel():
                 factor = np.where(chosen := _chosen_edges(network, one), one.factor, 1.0)
-                self._travel.append(self._during(one.start, one.end, factor, 1.0))
+                self._scale(self._travel, one.start, one.end, factor)
                 return one.start, chosen
             case MobilitySeries():
-                self._travel.append(factors := EdgeFactors(one, network))
+                self._factors.append((self._travel, factors := EdgeFactors(one, network)))
                 factors.days = np.array([self._on_time(day) for day in factors.days])
                 self._changes.update(factors.days)
                 return factors.days[0], factors.chosen
@@ -239,6 +238,9 @@ class Timeline:
             during = self._during(one.start, one.end, rate, np.zeros(len(rate)))
             self._campaigns += [(c, into, during) for c in sources]
 
+    def _scale(self, keys: list[Key], start: float, end: float | None, factor: Floats) -> None:
+        self._factors.append((keys, self._during(start, end, factor, 1.0)))
+
     def _add_event(
         self, day: float, sources: list[int], target: int, amount: Floats, share: bool
     ) -> None:
@@ -257,33 +259,6 @@ class Timeline:
         start, stop = self._on_time(start), np.inf if end is None else self._on_time(end)
         self._changes.update((start, stop))
         return lambda day: inside if start <= day < stop else outside
-
-
-def with_transmission(system: System, factor: Floats) -> System:
-    """The system with transmission in each patch multiplied, after the media's effect."""
-    contact, media = system.contact, system.contact.media
-    if np.all(factor == 1):
-        return system
-    if media is not None:
-        media = replace(media, reduction=media.reduction * factor)
-    return replace(system, contact=replace(contact, beta=contact.beta * factor, media=media))
-
-
-def _with_travel(model: Model, factor: Floats) -> System:
-    """The model's system with the travel along each edge multiplied."""
-    system = system_of(model)
-    movement = system.movement
-    if isinstance(movement, Moves):
-        return replace(system, movement=replace(movement, travel=movement.travel * factor))
-    if not isinstance(model, MixingModel):
-        travel = movement.travel * factor[movement.edge]
-        return replace(system, movement=replace(movement, travel=travel))
-    trips, n = round_trips(model.network), system.n_patches
-    shares = replace(trips, travel=trips.travel * factor[trips.edge]).shares(np.zeros(n))
-    visits = sparse.csr_array((shares, (trips.site_place, trips.site_home)), shape=(n, n))
-    visits.eliminate_zeros()
-    presence = sparse.vstack([visits, system.contact.presence[n:]], format="csr")
-    return replace(system, contact=replace(system.contact, presence=presence))
 
 
 def _shares(network: PatchNetwork, value: Any, name: str) -> Floats:
@@ -314,7 +289,5 @@ def _chosen_edges(network: PatchNetwork, one: ScaleTravel) -> Bools:
     chosen &= _chosen(network, one.origins, "origins")[origin]
     chosen &= _chosen(network, one.destinations, "destinations")[destination]
     if one.edges is not None:
-        ends = (patch_positions(network, (e[end] for e in one.edges), "edges") for end in (0, 1))
-        named = edge_positions(network, next(ends), next(ends), "edges")
-        chosen &= np.isin(np.arange(network.n_edges), named)
+        chosen &= np.isin(np.arange(network.n_edges), edge_positions(network, one.edges, "edges"))
     return chosen

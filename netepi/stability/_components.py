@@ -1,6 +1,5 @@
 """Reducible systems: each component's R0, and its verdict where it can have one of its own."""
 
-from dataclasses import replace
 from functools import reduce
 from operator import add
 
@@ -11,8 +10,7 @@ from scipy.sparse.csgraph import connected_components
 
 from netepi._arrays import Bools, Floats, Ints
 from netepi.linalg import component_roots, reachable
-from netepi.models import Movement, Moves, NextGeneration, RoundTrips, Step, System
-from netepi.models._pairs import PairMixing
+from netepi.models import NextGeneration, System, restricted
 from netepi.stability import _hypotheses as has
 from netepi.stability._facts import Facts
 from netepi.stability._judge import holds, judge
@@ -59,7 +57,7 @@ def component_table(facts: Facts, verdict: str) -> pd.DataFrame:
         verdicts[downstream(facts, lower > 1)] = "endemic"
     elif len(groups := _separate_groups(facts.system)) > 1:
         for patches in groups:
-            system = _restricted(facts.system, patches, facts.ids)
+            system = restricted(facts.system, patches)
             alone = judge(Facts(system, facts.ids[patches], NextGeneration(system).root()))[0]
             if alone.verdict in GLOBAL_VERDICTS or np.ptp(facts.component[patches]) == 0:
                 verdicts[patches] = alone.verdict
@@ -70,65 +68,13 @@ def component_table(facts: Facts, verdict: str) -> pd.DataFrame:
 
 def _separate_groups(system: System) -> list[Ints]:
     """The sets of patches between which nobody moves or meets."""
-    contact, home = system.contact, system.site_home
-    site, place = contact.exposure.nonzero()
+    home = system.site_home
     to, source = reduce(add, map(system.movement.arcs, range(system.shape[0]))).nonzero()
-    ends = np.append(home[site], home[source]), np.append(contact.place_patch[place], home[to])
-    links = sparse.csr_array((np.ones(len(ends[0])), ends), shape=(system.n_patches,) * 2)
+    ends = [(home[source], home[to])]
+    for meetings in (force.meetings for force in system.forces):
+        site, place = (meetings.exposure + meetings.presence.T).nonzero()
+        ends.append((home[site % len(home)], meetings.place_home[place]))
+    first, second = np.concatenate(ends, axis=1) % system.n_patches
+    links = sparse.csr_array((np.ones(len(first)), (first, second)), shape=(system.n_patches,) * 2)
     label = connected_components(links, directed=False)[1]
     return np.split(np.argsort(label, kind="stable"), np.cumsum(np.bincount(label))[:-1])
-
-
-def _restricted(system: System, patches: Ints, ids: pd.Index) -> System:
-    """The equations of one separate group."""
-    number = np.full(system.n_patches, -1)
-    number[patches] = np.arange(len(patches))
-    movement, contact = _movement_within(system.movement, number), system.contact
-    sites, places = number[system.site_home] >= 0, number[contact.place_patch] >= 0
-    media, pairs = contact.media, contact.pairs
-    if media is not None:
-        media = replace(
-            media, reduction=media.reduction[patches], k=media.k[patches], n=media.n[patches]
-        )
-    if pairs is not None:
-        values = pairs._values
-        pairs = PairMixing(
-            lambda i, k, j: values(patches[i], patches[k], patches[j]),
-            movement.site_home,
-            movement.site_place,
-            ids[patches],
-        )
-
-    def steps(given: tuple[Step, ...]) -> tuple[Step, ...]:
-        return tuple(step._replace(rate=step.rate[patches]) for step in given)
-
-    return replace(
-        system,
-        infectiousness=system.infectiousness[:, patches],
-        transitions=steps(system.transitions),
-        infections=steps(system.infections),
-        death=system.death[:, patches],
-        births=system.births[patches],
-        population=system.population[patches],
-        movement=movement,
-        contact=replace(
-            contact,
-            presence=contact.presence[places][:, sites],
-            weight=contact.weight[places],
-            beta=contact.beta[patches],
-            media=media,
-            pairs=pairs,
-        ),
-    )
-
-
-def _movement_within(movement: Movement, number: Ints) -> Movement:
-    size = int(number.max()) + 1
-    if isinstance(movement, Moves):
-        origin, destination = number[movement.origin], number[movement.destination]
-        kept = (origin >= 0) & (destination >= 0)
-        return Moves(size, origin[kept], destination[kept], movement.travel[:, kept])
-    kept = number[movement.home] >= 0
-    ends = number[movement.home[kept]], number[movement.place[kept]]
-    rates = movement.travel[kept], movement.return_rate[kept]
-    return RoundTrips(size, movement.edge[kept], *ends, *rates)

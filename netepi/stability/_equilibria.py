@@ -145,7 +145,7 @@ def _starting_forces(system: System) -> list[Floats]:
     people = system.spread(np.maximum(system.population, 1e3 * system.births) + 1.0)
     everyone = np.tile(people, (system.shape[0], 1))
     graph = NextGeneration(system, everyone).pencil().graph()
-    force, label = system.group_force(everyone), strong_components(graph)
+    force, label = system.force(everyone), strong_components(graph)
     groups = slice(len(label) - len(force), None)
     cycles = (k for k in np.unique(label[groups]) if np.count_nonzero(label == k) > 1)
     return [force * on for on in _unions(reachable(graph, label == k)[groups] for k in cycles)]

@@ -1,7 +1,6 @@
 """What the theorems ask about a compiled model. Each answer is computed once, when first needed."""
 
 from collections.abc import Callable
-from dataclasses import replace
 from functools import cached_property
 from typing import Any, NamedTuple, Protocol, TypeVar
 
@@ -52,11 +51,11 @@ class Stages(NamedTuple):
 def _stages_of(system: System) -> Stages | None:
     """Match the transitions to SEIRS by structure. One whose rate is 0 everywhere is absent."""
     infections = [step for step in system.infections if step.rate.any()]
-    if len(infections) != 1 or len(system.infectious) != 1:
+    if len(infections) != 1 or len(system.infectious) != 1 or len(system.forces) != 1:
         return None
     (source, first, susceptibility, _), infectious = infections[0], system.infectious[0]
     others = sorted(set(range(1, system.shape[0])) - {first, infectious})
-    plain = np.all(susceptibility == 1) and np.all(system.infectiousness[infectious] == 1)
+    plain = np.all(susceptibility == 1) and np.all(system.forces[0].infectiousness[infectious] == 1)
     if source != 0 or not plain or len(others) > 1 or set(system.infected) != {first, infectious}:
         return None
     last = others[0] if others else infectious
@@ -118,34 +117,37 @@ class Facts:
     @cached_property
     def _isolated(self) -> bool:
         """Whether nobody moves or meets between patches, so that the classes are one model."""
-        system, contact = self.system, self.system.contact
+        system, contact = self.system, self.system.forces[0].meetings
         if system.shape[1] > system.n_patches or contact.pairs is not None:
             return False
         site, place = contact.exposure.nonzero()
         moving = any(system.movement.arcs(c).nnz for c in range(system.shape[0]))
         # The classes' R0 differ on an empty patch.
-        return not (moving or np.any(contact.place_patch[place] != site) or self.empty.any())
+        return not (moving or np.any(contact.place_home[place] != site) or self.empty.any())
 
     @property
     def keeps_homes(self) -> bool:
         """Whether these are the equations of a residence or mixing model."""
-        return not self.system.migration or self._isolated
+        system = self.system
+        plain = system.equal_travel and len(system.forces) == 1
+        return (plain and not system.migration) or self._isolated
 
     @property
     def meets_at_home(self) -> bool:
         """Whether these are the equations of a migration model."""
-        return self.system.migration or self._isolated
+        local = all(force.meetings.local for force in self.system.forces)
+        return (self.system.migration and local) or self._isolated
 
     @property
     def media(self) -> Bools:
         """The patches in which media lowers transmission."""
-        media = self.system.contact.media
+        media = self.system.forces[0].media
         return np.zeros(len(self.ids), dtype=bool) if media is None else media.reduction > 0
 
     @property
     def fixed_population(self) -> bool:
         """Whether infection has no effect on how many people are on each site."""
-        return self.system.equal_deaths and self.system.movement.same_for_all
+        return self.system.equal_deaths and self.system.equal_travel
 
     @cached_property
     def inhabited(self) -> System:
@@ -153,11 +155,11 @@ class Facts:
 
         R0 takes ``S / N = 1`` there, which bounds growth from above but does not promise it.
         """
-        system, contact = self.system, self.system.contact
-        if not (system.migration and contact.standard and contact.beta[self.empty].any()):
+        system = self.system
+        transmits = any(force.beta[self.empty].any() for force in system.forces)
+        if not (system.by_shares and transmits):
             return system
-        beta = np.where(self.empty, 0.0, contact.beta)
-        return replace(system, contact=replace(contact, beta=beta, media=None))
+        return system.without_transmission(self.empty)
 
     @cached_property
     def inhabited_r0(self) -> Enclosure:
@@ -167,10 +169,7 @@ class Facts:
     @cached_property
     def infection_graph(self) -> sparse.csr_array:
         """The pattern of ``F - V``: infected rows, then the groups in which people meet."""
-        system, contact = self.system, self.system.contact
-        if contact.pairs is not None and contact.pairs.least.all():
-            system = replace(system, contact=replace(contact, pairs=None))
-        return NextGeneration(system).pencil().graph()
+        return NextGeneration(self.system.without_positive_mixing()).pencil().graph()
 
     @cached_property
     def _row_component(self) -> Ints:

@@ -44,7 +44,7 @@ def linear_form(facts: Facts) -> Form:
     if not weights.any():  # Nobody transmits.
         weights[list(system.infected)] = 1.0
     bound: Bound = "S <= S0"
-    if system.contact.standard:
+    if system.standard:
         bound = None if facts.meets_at_home else "N = N*"
     name, formula = "Linear function of the infected", "sum c x over the infected"
     return Form(name, formula, weights, None, bound)
@@ -84,9 +84,8 @@ def _infected_weights(facts: Facts) -> Floats:
     if facts.meets_at_home and len(rows) == 1 and infectious_connected(facts).passed:
         weights[rows] = np.exp(facts.once(log_weights))
         return weights
-    frozen = NextGeneration(system, state)
-    frozen.coefficient = system.contact.coefficient(*system.cases_and_people(state))
-    weights[rows] = frozen.worth(_left_fixed_vector(frozen, system.group_force(state)))
+    frozen = NextGeneration(system, state, media=True)
+    weights[rows] = frozen.worth(_left_fixed_vector(frozen, system.force(state)))
     return weights
 
 
@@ -96,7 +95,7 @@ def _left_fixed_vector(frozen: NextGeneration, force: Floats) -> Floats:
     With the root known, one linear solve usually finds it, as a multiple of the susceptible in
     each group. Its residual is checked in every entry, and the general search stands behind it.
     """
-    unit = frozen.system.contact.scatter.T @ frozen.targets.sum(axis=0)
+    unit = frozen.spread_transposed(np.ones(frozen.flows.leak.shape))
     total = float(force @ unit)
 
     def matvec(multiple: Floats) -> Floats:

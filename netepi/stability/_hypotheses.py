@@ -7,7 +7,7 @@ from scipy import sparse
 
 from netepi._arrays import Bools, Floats, Ints
 from netepi._display import counted
-from netepi.models import Flows, RoundTrips
+from netepi.models import Flows
 from netepi.stability._check import Check
 from netepi.stability._facts import Enclosure, Facts, ranked_components, strong_components
 
@@ -55,7 +55,7 @@ def _migration(standard: bool) -> Hypothesis:
     names = "mass-action incidence", "standard incidence"
 
     def check(facts: Facts) -> Check:
-        actual = facts.system.contact.standard
+        actual = facts.system.standard
         moves = "migration" if facts.system.migration else "no migration"
         return Check(
             f"People meet only in the patch they live in, with {names[standard]}",
@@ -77,7 +77,7 @@ def equal_deaths(facts: Facts) -> Check:
 
 def equal_travel(facts: Facts) -> Check:
     hypothesis, movement = "All compartments travel at the same rates", facts.system.movement
-    if isinstance(movement, RoundTrips) or movement.same_for_all:
+    if movement.same_for_all:
         return Check(hypothesis, True, "holds on every edge")
     gap = np.ptp(movement.travel, axis=0)
     ends = (facts.ids[end[gap > 0]].tolist() for end in (movement.origin, movement.destination))
@@ -91,7 +91,7 @@ def no_media(facts: Facts) -> Check:
 
 
 def smooth_media(facts: Facts) -> Check:
-    media = facts.system.contact.media
+    media = facts.system.forces[0].media
     rough = facts.media if media is None else facts.media & (media.n < 1)
     return in_every_patch(facts, "Any media effect is smooth (Hill exponent at least 1)", rough)
 
@@ -105,7 +105,7 @@ def _positive(name: str, values: Callable[[Facts], Floats]) -> Hypothesis:
 
 
 positive_recruitment = _positive("Recruitment is", lambda facts: facts.system.births)
-positive_beta = _positive("The transmission rate is", lambda facts: facts.system.contact.beta)
+positive_beta = _positive("The transmission rate is", lambda facts: facts.system.forces[0].beta)
 positive_deaths = _positive(
     "The death rates of the susceptible and the infectious are",
     lambda facts: facts.system.death[[0, *facts.system.infectious]].min(axis=0),
@@ -158,10 +158,11 @@ def irreducible(facts: Facts) -> Check:
 
 def trips_connected(facts: Facts) -> Check:
     """The papers' own assumption, for which `irreducible` stands in."""
-    contact, n = facts.system.contact, len(facts.ids)
+    contact, n = facts.system.forces[0].meetings, len(facts.ids)
     place, site = contact.presence.nonzero()
+    site = site % facts.system.shape[1]
     used = facts.disease_free.sum(axis=0)[site] > 0
-    ends = contact.place_patch[place[used]], facts.system.site_home[site[used]]
+    ends = contact.place_home[place[used]], facts.system.site_home[site[used]]
     component = strong_components(sparse.csr_array((np.ones(used.sum()), ends), (n, n)))
     note = ""
     if component.any() and irreducible(facts).passed:

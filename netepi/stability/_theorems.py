@@ -69,13 +69,18 @@ def _rates_vary(facts: Facts) -> bool:
 
 def _zero_rates(facts: Facts) -> bool:
     system = facts.system
-    rates = system.births, system.death, system.contact.beta, *(s.rate for s in system.transitions)
-    pairs = system.contact.pairs
+    rates = (
+        system.births,
+        system.death,
+        system.forces[0].beta,
+        *(s.rate for s in system.transitions),
+    )
+    pairs = system.forces[0].meetings.pairs
     return not all(rate.all() for rate in rates) or (pairs is not None and not pairs.least.all())
 
 
 def _per_capita_media(facts: Facts) -> bool:
-    media = facts.system.contact.media
+    media = facts.system.forces[0].media
     return media is not None and media.per_capita and bool(facts.media.any())
 
 
@@ -88,8 +93,11 @@ _RESIDENCE: tuple[Extension, ...] = (
     ("rates that vary by patch", _rates_vary),
     _ZERO_RATES,
     ("births at a given rate", _own_births),
-    ("mixing by shares of time", lambda f: f.system.contact.presence.nnz > f.system.shape[1]),
-    ("mass-action incidence", lambda f: not f.system.contact.standard),
+    (
+        "mixing by shares of time",
+        lambda f: f.system.forces[0].meetings.presence.nnz > f.system.shape[1],
+    ),
+    ("mass-action incidence", lambda f: not f.system.standard),
     ("a media effect", lambda f: f.media.any()),
     ("a travel graph that is not strongly connected", lambda f: not has.trips_connected(f).passed),
 )

@@ -15,6 +15,8 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
+from netepi._compatible import stored_fields
+
 _ADDRESS = re.compile(r" at 0x[0-9a-fA-F]+")
 _TRANSPARENT_PACKAGES = {"netepi", "networkx"}
 
@@ -113,7 +115,7 @@ class _Digester:
         kind = type(value)
         code = vars(kind).get("__call__")
         if dataclasses.is_dataclass(value):
-            return [code, *(getattr(value, f.name, None) for f in dataclasses.fields(value))]
+            return [code, *(getattr(value, f.name, None) for f in stored_fields(value))]
         ours = kind.__module__.partition(".")[0] in _TRANSPARENT_PACKAGES
         if not (ours or kind.__module__ == self._module) or not hasattr(value, "__dict__"):
             return None

@@ -82,9 +82,9 @@ def test_a_parameter_that_would_end_a_conservation_has_no_derivative(name):
         ("beta", {"edges": [(0, 1)]}, "remove edges="),
         ("travel", {"patches": [0]}, "remove patches="),
         ("travel", {"edges": [(0, 0)]}, "no edge"),
-        ("travel", {"edges": (0, 1)}, "pairs"),
+        ("travel", {"edges": (0, 1, 0)}, "pairs"),
         ("beta", {"patches": [7]}, "no patch"),
-        ("beta", {"patches": "ab"}, "a list"),
+        ("beta", {"patches": []}, "a list"),
     ],
 )
 def test_bad_input(name, where, message):

@@ -14,17 +14,15 @@ from scipy.sparse.csgraph import connected_components
 
 from netepi._arrays import Bools, Floats, sum_by
 from netepi._errors import InputError, require_choice, show
-from netepi.analysis._r0 import next_generation
-from netepi.disease import Infection
 from netepi.linalg import Perron
-from netepi.models import Model, Moves, NextGeneration, disease_free_state
-from netepi.network import PatchNetwork, patch_positions, per_patch
+from netepi.models import Model, NextGeneration, disease_free_state, next_generation
+from netepi.network import PatchNetwork, as_ids, patch_positions
 
 ControlName = Literal["vaccine", "contact"]
 
 
 class Vectors(NamedTuple):
-    """Left and right Perron vectors on groups, or guesses at them."""
+    """Left and right Perron vectors on pools, or guesses at them."""
 
     left: Floats
     right: Floats
@@ -51,24 +49,23 @@ class Control:
     def people(self) -> Floats:
         """Those whom full control of each patch reaches, at the disease-free state."""
         system = self.model._system
-        everyone = disease_free_state(system)[0].sum(axis=0)
-        return system.by_residence(everyone) if self.by_home else system.contact.present(everyone)
+        state = disease_free_state(system)[0]
+        return (system.by_home(state) if self.by_home else system.present(state)).sum(axis=0)
 
     def root(self, factors: Floats, transpose: bool = False) -> Perron:
         """R0 under these factors."""
-        system = self.system
         if self.by_home:
-            steps = tuple(step._replace(rate=step.rate * factors) for step in system.infections)
-            system = replace(system, infections=steps)
+            system = self.system.with_forces(
+                infections=lambda f: tuple(s._replace(rate=s.rate * factors) for s in f.infections)
+            )
         else:
-            contact = replace(system.contact, beta=system.contact.beta * factors, media=None)
-            system = replace(system, contact=contact)
+            system = self.system.with_forces(beta=lambda force: force.beta * factors)
         return NextGeneration(system, self.generations.state).root(transpose)
 
     def perron_vectors(self, factors: Floats) -> Vectors:
         """The vectors that `generation` reproduces under these factors."""
         left = self.root(factors, transpose=True).vector
-        left = left if self.by_home else left * self._on_groups(factors)
+        left = left if self.by_home else left * factors[self.system.pool_home]
         return Vectors(left, self.root(factors).vector)
 
     def generation(self, vectors: Vectors) -> Generation:
@@ -76,72 +73,58 @@ class Control:
         return self._by_home(*vectors) if self.by_home else self._by_place(*vectors)
 
     def applied(self, factors: Floats) -> Model:
-        """The model with these factors built into its disease."""
-        network, disease = self.model.network, self.model.disease
-        if not self.by_home:
-            media = disease.media
-            if media is not None:
-                reduction = per_patch(network, media.reduction, "reduction") * factors
-                media = replace(media, reduction=reduction)
-            beta = self.system.contact.beta * factors
-            return self.model._replace(disease=replace(disease, beta=beta, media=media))
-        steps = [
-            replace(s, susceptibility=per_patch(network, s.susceptibility, s.name) * factors)
-            if isinstance(s, Infection) and s.source not in disease.infected
-            else s
-            for s in disease.transitions
-        ]
-        return self.model._replace(disease=replace(disease, transitions=steps))
+        """The model with these factors built into its parameters."""
+        system, values = self.system, self.model._parameters.arrays
+        keys = [key for key in [("beta",), ("reduction",)] if key in values]
+        if self.by_home:
+            keys = [(s.name,) for s in system.infections if s.source not in system.infected]
+        return self.model._with({key: values[key] * factors for key in keys})
 
     def _by_home(self, left: Floats, right: Floats) -> Generation:
-        generations, system, scatter = self.generations, self.system, self.system.contact.scatter
-        exposed = (generations.targets * generations.worth(left)).sum(axis=0)
-        force = scatter @ right
+        generations, system = self.generations, self.system
+        worth, new = generations.worth(left), generations.spread(right)
 
         def advance(factors: Floats) -> Vectors:
             on_sites = factors[system.site_home]
-            infected = generations.flows.solve(generations.targets * (on_sites * force))
-            return Vectors(scatter.T @ (on_sites * exposed), generations.gather(infected))
+            infected = generations.flows.solve(on_sites * new, overwrite=True)
+            return Vectors(
+                generations.spread_transposed(on_sites * worth), generations.gather(infected)
+            )
 
-        return Generation(system.by_residence(exposed * force) / ((left @ right) or 1.0), advance)
+        slopes = system.by_home((worth * new).sum(axis=0))
+        return Generation(slopes / ((left @ right) or 1.0), advance)
 
     def _by_place(self, left: Floats, right: Floats) -> Generation:
         # Both vectors carry the factors here, so that a symmetric K keeps them alike.
-        contact = self.system.contact
         worth, force = self.generations.apply_transposed(left), self.generations.apply(right)
+        home = self.system.pool_home
 
         def advance(factors: Floats) -> Vectors:
-            on_groups = self._on_groups(factors)
-            return Vectors(on_groups * worth, on_groups * force)
+            return Vectors(factors[home] * worth, factors[home] * force)
 
-        patch = contact.place_patch[contact.group_place]
-        slopes = sum_by(patch, worth * force, self.system.n_patches)
+        slopes = sum_by(home, worth * force, self.system.n_homes)
         return Generation(slopes / ((left @ force) or 1.0), advance)
-
-    def _on_groups(self, factors: Floats) -> Floats:
-        contact = self.system.contact
-        return factors[contact.place_patch[contact.group_place]]
 
 
 def _within_components(generations: NextGeneration) -> NextGeneration:
     """The operator in which the infected who move away for good are lost. R0 stays the same."""
     system, moves = generations.system, generations.system.movement
-    if not isinstance(moves, Moves):
+    if not system.migration:
         return generations
     first, *more = (moves.arcs(c) for c in system.infected)
     label = connected_components(sum(more, first), connection="strong")[1]
     leaving = moves.travel * (label[moves.origin] != label[moves.destination])
-    death = system.death + sum_by(moves.origin, leaving, system.n_patches)
+    death = system.death + sum_by(moves.origin, leaving, system.n_homes)
     cut = replace(system, movement=replace(moves, travel=moves.travel - leaving), death=death)
     return NextGeneration(cut, generations.state)
 
 
-def chosen_patches(network: PatchNetwork, patches: Iterable[Hashable]) -> Bools:
-    """A user's list of ids as a mask."""
-    ids = [] if isinstance(patches, str) or not isinstance(patches, Iterable) else list(patches)
+def chosen_patches(network: PatchNetwork, patches: Iterable[Hashable] | Hashable) -> Bools:
+    """A user's id, or list of them, as a mask."""
+    ids = as_ids(network, patches)
     if not ids or any(isinstance(patch, bool | np.bool_) for patch in ids):
         raise InputError(
-            f"patches is {show(patches)}; give a list of one or more ids, such as "
+            f"patches is {show(patches)}; give an id or a list of one or more, such as "
             f"{network.ids[:1].tolist()}."
         )
     return np.isin(np.arange(network.n_patches), patch_positions(network, ids, "patches"))

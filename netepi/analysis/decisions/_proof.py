@@ -15,10 +15,15 @@ from netepi.models import VANISHING
 
 def obstacle(control: Control) -> str | None:
     """Why no bound is known for this model, or None if one is."""
-    if control.system.contact.pairs is not None:
+    first, *more = control.system.forces
+    if more or any(first.meetings.layer) or not first.meetings.reciprocal:
+        return "contacts are not reciprocal, so R0 need not be convex in the coverages"
+    if first.meetings.pairs is not None:
         return "with a mixing array, R0 need not be convex in the coverages"
     if not _symmetric(control) and len(control.system.infected) > 1:
         return "when several infected compartments migrate, R0 need not be convex in the coverages"
+    if not _symmetric(control) and not (control.system.migration and first.meetings.local):
+        return "the infected do not move as others do, so R0 need not be convex in the coverages"
     return None
 
 
@@ -34,7 +39,9 @@ def slopes_below(control: Control, factors: Floats, vectors: Vectors) -> Floats:
 
 def _symmetric(control: Control) -> bool:
     system = control.system
-    return not system.migration or not any(system.movement.arcs(c).nnz for c in system.infected)
+    if system.migration:
+        return not any(system.movement.arcs(c).nnz for c in system.infected)
+    return system.movement.same_for_all
 
 
 def _circulation_slopes(control: Control, factors: Floats, vectors: Vectors) -> Floats:
@@ -55,21 +62,21 @@ def _circulation_slopes(control: Control, factors: Floats, vectors: Vectors) -> 
     kept = balanced.sum() - xlogy(balanced, ratio(balanced, leaving)).sum()
 
     weight = worth * infected
-    transmission = generations.targets[0] * generations.gather(np.ones((1, system.n_patches)))
+    transmission = generations.targets[0] * generations.gather(np.ones((1, system.n_homes)))
     return ratio(weight * transmission, weight @ generations.flows.outflow()[0] - kept)
 
 
 def _rayleigh_slopes(control: Control, vectors: Vectors) -> Floats:
     """A Rayleigh quotient of K's symmetric counterpart, valid whatever the vectors are."""
-    system, contact = control.system, control.system.contact
-    scale = contact.weight * control.generations.coefficient
+    system, contact = control.system, control.system.forces[0].meetings
+    scale = contact.share * control.generations.coefficient
     trial = np.sqrt(scale * vectors.left * vectors.right)
     on_sites = contact.presence.T @ trial
     answer = _symmetric_transmission(control, on_sites)
     if control.by_home:
-        return ratio(system.by_residence(on_sites * answer), ratio(trial**2, scale).sum())
+        return ratio(system.by_home(on_sites * answer), ratio(trial**2, scale).sum())
     by_place = scale * (contact.presence @ answer) ** 2
-    return ratio(sum_by(contact.place_patch, by_place, system.n_patches), on_sites @ answer)
+    return ratio(sum_by(contact.place_home, by_place, system.n_homes), on_sites @ answer)
 
 
 def _symmetric_transmission(control: Control, force: Floats) -> Floats:
@@ -80,12 +87,12 @@ def _symmetric_transmission(control: Control, force: Floats) -> Floats:
     two ends of each transmission can only lower the root, whose logarithm is convex in the tilt.
     """
     system, generations = control.system, control.generations
-    shares = system.movement.shares(np.zeros(system.n_patches))
-    answer = np.zeros(len(force))
-    for row in np.flatnonzero(generations.targets.any(axis=1)):
-        tilt = np.sqrt(ratio(generations.targets[row], shares))
-        entering, infected = np.zeros(generations.targets.shape), np.zeros(system.shape)
+    shares = system.movement.shares()
+    answer, targets, (only,) = np.zeros(len(force)), generations.targets, system.forces
+    for row in np.flatnonzero(targets.any(axis=1)):
+        tilt = np.sqrt(ratio(targets[row], shares))
+        entering, infected = np.zeros(targets.shape), np.zeros(system.shape)
         entering[row] = shares * tilt * force
         infected[list(system.infected)] = generations.flows.solve(entering)
-        answer += tilt * system.transmitting(infected)
+        answer += tilt * only.meetings.summed(infected, only.infectiousness)
     return answer

@@ -59,10 +59,13 @@ def saddle_point(problem: Problem) -> tuple[Floats, Vectors]:
 
 def _first_vectors(control: Control) -> Vectors:
     """An even force, and the left vector that goes with it if contact is symmetric."""
-    contact, generations = control.system.contact, control.generations
-    people = generations.state.sum(axis=0)
-    share = ratio(contact.scatter.T @ people, (contact.presence @ people)[contact.group_place])
-    left = ratio(share, generations.coefficient)
+    generations, shares = control.generations, []
+    for force in control.system.forces:
+        meetings = force.meetings
+        people = meetings.summed(generations.state, dict.fromkeys(range(len(meetings.layer))))
+        crowd = (meetings.presence @ people)[meetings.pool_place]
+        shares.append(ratio(meetings.scatter.matrix.T @ people, crowd))
+    left = ratio(np.concatenate(shares), generations.coefficient)
     return Vectors(left / left.max(), np.ones(generations.size))
 
 

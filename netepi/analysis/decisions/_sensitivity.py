@@ -9,10 +9,9 @@ import pandas as pd
 
 from netepi._display import Printable, counted
 from netepi._errors import listed
-from netepi.analysis._r0 import next_generation
-from netepi.analysis.decisions._elasticities import Elasticities
+from netepi.analysis.decisions._elasticities import elasticities
 from netepi.analysis.decisions._ties import tied_patches
-from netepi.models import Model
+from netepi.models import Model, next_generation
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -111,11 +110,14 @@ def sensitivity(model: Model) -> Sensitivity:
     """
     generations, network = next_generation(model), model.network
     right, left = generations.root(), generations.root(transpose=True)
-    found = Elasticities(model, generations, left.vector, right.vector)
-    patches = pd.DataFrame(found.patches, index=network.ids)
-    edges = pd.DataFrame(found.edges)
-    totals = {name: values.sum() for name, values in (found.patches | found.edges).items()}
-    overall = pd.Series(totals | found.scalars, name="elasticity")
+    found = elasticities(model, generations)
+    owner = {key[0]: kind for key, kind in model._parameters.owners.items()}
+    patches, edges = (
+        pd.DataFrame({name: v for name, v in found.items() if owner.get(name, "patches") == kind})
+        for kind in ("patches", "edges")
+    )
+    patches.index = network.ids
+    overall = pd.Series({name: v.sum() for name, v in found.items()}, name="elasticity")
 
     tied: tuple[tuple[Hashable, ...], ...] = ()
     if right.value > 0:

@@ -1,7 +1,6 @@
 """Whether one strong component alone sets R0, which is when R0 is differentiable."""
 
 from collections.abc import Hashable
-from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -22,23 +21,21 @@ def tied_patches(
 
     ``weight`` is the product of the left and right Perron vectors.
     """
-    label = _group_components(generations)
+    label = _pool_components(generations)
     others = label != label[np.argmax(weight)]
     if not others.any() or generations.root_among(others) < value * (1 - _TIE):
         return ()
     roots = component_roots(generations.pencil())
-    contact = generations.system.contact
-    patch = contact.place_patch[contact.group_place]
+    patch = generations.system.pool_home % len(ids)
     leading = np.flatnonzero(roots.upper >= value * (1 - 2 * _TIE))
     members = sorted(np.unique(patch[roots.group_label == c]).tolist() for c in leading)
     return tuple(tuple(ids[rows].tolist()) for rows in members) if len(members) > 1 else ()
 
 
-def _group_components(generations: NextGeneration) -> Ints:
-    system, contact = generations.system, generations.system.contact
-    if contact.pairs is not None and contact.pairs.least.min() > 0:
-        # Positive mixing has the pattern of none, whose graph is far smaller.
-        plain = replace(system, contact=replace(contact, pairs=None))
-        return _group_components(NextGeneration(plain, generations.state))[contact.group_place]
+def _pool_components(generations: NextGeneration) -> Ints:
+    system = generations.system
+    if (plain := system.without_positive_mixing()) is not system:
+        place = system.forces[0].meetings.pool_place
+        return _pool_components(NextGeneration(plain, generations.state))[place]
     label = connected_components(generations.pencil().graph(), connection="strong")[1]
     return label[-generations.size :]

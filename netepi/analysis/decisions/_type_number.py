@@ -41,6 +41,9 @@ class TypeReproductionNumber(Printable):
     def __float__(self) -> float:
         return self.value
 
+    def __format__(self, form: str) -> str:
+        return format(self.value, form) if form else str(self)
+
     @property
     def sufficient(self) -> bool:
         """Whether acting in these patches alone can bring R0 below 1."""

@@ -4,7 +4,6 @@ What JSON lacks is written ``{"$": tag, "value": ...}``.
 """
 
 import base64
-import dataclasses
 import datetime
 import math
 from collections.abc import Callable, Mapping
@@ -18,6 +17,7 @@ import numpy as np
 import pandas as pd
 import shapely
 
+from netepi._compatible import stored_fields
 from netepi._errors import InputError
 
 _NUMERIC = "biufc"
@@ -33,8 +33,11 @@ class Form(NamedTuple):
 
 def form_of_dataclass(kind: type) -> Form:
     """The form of a dataclass: the arguments of its constructor."""
-    names = [field.name for field in dataclasses.fields(kind) if field.init]
-    return Form(kind, lambda x: {name: getattr(x, name) for name in names}, lambda x: kind(**x))
+
+    def arguments(value: Any) -> dict[str, Any]:
+        return {each.name: getattr(value, each.name) for each in stored_fields(value) if each.init}
+
+    return Form(kind, arguments, lambda x: kind(**x))
 
 
 def _reduce_array(array: np.ndarray) -> list[Any]:

@@ -39,7 +39,7 @@ class CompiledStages(Stages):
         system, people = self.system, state.sum(axis=0)
         if state.shape[1] == system.n_patches and not system.migration and system.equal_deaths:
             balanced = np.allclose(system.births, system.death[0] * people, rtol=1e-13, atol=0)
-            crowd = system.contact.presence @ people if balanced else np.zeros(0)
+            crowd = system.forces[0].meetings.presence @ people if balanced else np.zeros(0)
             self._scratch = self._scratch._replace(crowd=crowd)
 
     def attempt(self, method: Tableau, step: Attempt) -> float:
@@ -87,7 +87,7 @@ class CompiledStages(Stages):
         day = step.day + step.size * method.nodes[stage]
         with np.errstate(all="ignore"):
             state = self.state(step.size * method.ahead[stage, :stage])
-            self.force[:] = self.timeline.force(self.system, day, state)
+            self.force[:] = self.timeline.hazards(self.system, day, state)[0]
 
     def _solve_migration(self, tau: float, row: int) -> None:
         values = self.work.vectors[row]

@@ -87,21 +87,23 @@ class Equations(NamedTuple):
     @classmethod
     def of(cls, rates: Rates) -> Equations:
         """The equations of a period."""
-        system, contact = rates.system, rates.system.contact
+        system, (force,) = rates.system, rates.system.forces
+        contact, infectiousness = force.meetings, np.zeros(system.death.shape)
+        infectiousness[list(force.infectiousness)] = list(force.infectiousness.values())
         width, n = len(system.compartments), system.n_patches
         exposed = np.zeros((len(rates.infection), width))
         for step in system.new_infections:
             exposed[:, step.source] += step.rate[: len(exposed)]
         trips, arrivals = _trips(rates), _arrivals(rates)
         visits = _rows(contact.presence.tocsc(), n)
-        visitors = _rows(contact.presence, 0 if len(trips.place) else len(contact.weight))
+        visitors = _rows(contact.presence, 0 if len(trips.place) else len(contact.share))
         return cls(
             (0,) * width,
             _split(trips.start + (visits.start + arrivals.start) // _VISITS_A_TRIP, n),
             rates.linear,
             rates.infection,
             exposed,
-            _floats(system.infectiousness.T[: n if weighs_homes(system) else 1]),
+            _floats(infectiousness.T[: n if weighs_homes(system) else 1]),
             np.bincount(system.infectious, minlength=width).astype(float),
             np.eye(width)[0],
             _floats(system.births),
@@ -109,10 +111,10 @@ class Equations(NamedTuple):
             visits,
             visitors,
             arrivals,
-            _floats(contact.beta),
-            _floats(contact.weight),
-            _media(contact.media),
-            bool(contact.standard),
+            _floats(force.beta),
+            _floats(contact.share),
+            _media(force.media),
+            bool(force.standard),
             contact.pairs is not None,
         )
 
@@ -177,11 +179,11 @@ def _starts(owner: Ints, n: int) -> Ints:
 
 def _trips(rates: Rates) -> Trips:
     n, trips = rates.system.n_patches, rates.trips
-    group = place = trips.place.astype(np.uint32)
-    if rates.system.contact.pairs is not None:
+    group = place = trips.destination.astype(np.uint32)
+    if rates.system.forces[0].meetings.pairs is not None:
         group = np.arange(n, n + len(place), dtype=np.uint32)
     return Trips(
-        _starts(trips.home, n), place, group, _floats(trips.travel), _floats(trips.return_rate)
+        _starts(trips.origin, n), place, group, _floats(trips.travel[0]), _floats(trips.return_rate)
     )
 
 
@@ -196,8 +198,9 @@ def _arrivals(rates: Rates) -> Arrivals:
     if not isinstance(moves, Moves):
         none = np.zeros((0, 0))
         return Arrivals(np.zeros(n + 1, dtype=np.int64), np.zeros(0, dtype=np.uint32), none, none)
+    travel = np.broadcast_to(moves.travel, (rates.system.shape[0], len(moves.origin)))
     order = np.argsort(moves.destination, kind="stable")
-    by_edge, leaving = _floats(moves.travel.T[order]), _floats(rates.leaving.T)
+    by_edge, leaving = _floats(travel.T[order]), _floats(rates.leaving.T)
     origin = moves.origin[order].astype(np.uint32)
     return Arrivals(_starts(moves.destination, n), origin, by_edge, leaving)
 

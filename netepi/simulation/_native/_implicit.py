@@ -80,20 +80,22 @@ class Implicit:
         trips, n = self._trips, self._system.n_patches
         leaves = self.blocks.leaves[self.blocks.kinds]
         rising = _times(values[n:], leaves) * (tau * trips.return_rate)[:, None]
-        np.add.at(values, trips.home, rising)
+        np.add.at(values, trips.origin, rising)
         values[:n] = _times(values[:n], self.blocks.hubs)
-        values[n:] = _times(values[n:] + (tau * trips.travel)[:, None] * values[trips.home], leaves)
+        values[n:] = _times(
+            values[n:] + (tau * trips.travel[0])[:, None] * values[trips.origin], leaves
+        )
 
     def _arrowheads(self, tau: float, local: Floats, by_site: bool) -> Blocks:
         trips, n, width = self._trips, self._system.n_patches, local.shape[1]
         kinds: Ints
         example: Ints
         if by_site:
-            kinds = example = np.arange(len(trips.home), dtype=np.uint32)
+            kinds = example = np.arange(len(trips.origin), dtype=np.uint32)
             leaving, away = self._leaving(kinds, len(kinds)), local[n:]
         else:
             kinds, example, leaving = self._kinds
-            away = _at(local, trips.home[example])
+            away = _at(local, trips.origin[example])
         leaves = _inverse(away + tau * trips.return_rate[example, None, None] * np.eye(width))
         # Those who leave less those who return, written so that nothing cancels.
         lost = leaving @ (away @ leaves).reshape(len(leaves), width**2)
@@ -103,20 +105,22 @@ class Implicit:
     def _kinds(self) -> tuple[Ints, Ints, sparse.csr_array]:
         """Each trip's kind, a trip of each kind, and the rates from each home to each kind."""
         trips = self._trips
-        key = trips.return_rate + (1j * trips.home if len(self._rates.linear) > 1 else 0)
+        key = trips.return_rate + (1j * trips.origin if len(self._rates.linear) > 1 else 0)
         _, example, kinds = np.unique(key, return_index=True, return_inverse=True)
         return kinds.astype(np.uint32), example, self._leaving(kinds, len(example))
 
     def _leaving(self, kinds: Ints, count: int) -> sparse.csr_array:
         trips = self._trips
-        return sparse.csr_array((trips.travel, (trips.home, kinds)), shape=(trips.n_patches, count))
+        return sparse.csr_array(
+            (trips.travel[0], (trips.origin, kinds)), shape=(trips.n_homes, count)
+        )
 
     def _factorised(self, tau: float, local: Floats) -> Any:
         from scipy.sparse.linalg import splu
 
         system, (width, n) = self._system, self._system.shape
         rates = np.broadcast_to(local.T, (width, width, n))
-        layers = [diagonal(rates[c, c]) - tau * system.generator(c) for c in range(width)]
+        layers = [diagonal(rates[c, c]) - tau * system.movement.generator(c) for c in range(width)]
         # The columns dominate, so no pivoting is needed, and small values keep their digits.
         matrix = joined(layers, rates).tocsc()
         return splu(matrix, "MMD_AT_PLUS_A", 0.0, options={"SymmetricMode": True})

@@ -79,7 +79,7 @@ class Attempt(NamedTuple):
 
 def weighs_homes(system: System) -> bool:
     """Whether infectiousness differs between homes."""
-    return bool(np.any(system.infectiousness != system.infectiousness[:, :1]))
+    return bool(any(np.ptp(weight) for weight in system.forces[0].infectiousness.values()))
 
 
 def padded(length: int) -> int:

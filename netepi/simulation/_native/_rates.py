@@ -7,8 +7,8 @@ from functools import cached_property
 
 import numpy as np
 
-from netepi._arrays import Floats, sum_by
-from netepi.models import Moves, RoundTrips, Step, System
+from netepi._arrays import Floats
+from netepi.models import Force, RoundTrips, Step, System
 
 
 class Rates:
@@ -30,18 +30,16 @@ class Rates:
 
     @cached_property
     def leaving(self) -> Floats:
-        """The rate at which people leave each home, by compartment if they migrate."""
-        movement = self.system.movement
-        start = movement.origin if isinstance(movement, Moves) else movement.home
-        return sum_by(start, movement.travel, movement.n_patches)
+        """The rate at which people leave each home, by compartment."""
+        movement, (width, _) = self.system.movement, self.system.shape
+        return np.array([movement.leaving(c)[: movement.n_homes] for c in range(width)])
 
     @cached_property
     def fastest_movement(self) -> float:
         """A bound on the rates at which movement relaxes."""
-        movement = self.system.movement
-        if isinstance(movement, Moves):
+        if self.system.migration:
             return 2 * float(self.leaving.max())
-        return float(np.max(self.leaving[movement.home] + movement.return_rate, initial=0))
+        return float(np.max(self.leaving[:, self.trips.origin] + self.trips.return_rate, initial=0))
 
     @property
     def burns_out(self) -> bool:
@@ -50,17 +48,22 @@ class Rates:
         prone = {step.source for step in system.infections}
         steps = (*system.transitions, *system.infections)
         refilled = any(step.target in prone and step.rate.any() for step in steps)
-        moving = system.migration or system.contact.media is not None
+        moving = system.migration or any(force.media for force in system.forces)
         return not (refilled or moving or system.births.any() or system.death.any())
 
     def fastest_growth(self, state: Floats) -> float:
         """A bound on the rate at which a patch's own infected can multiply."""
-        system, contact = self.system, self.system.contact
-        beta = contact.beta[contact.place_patch]
-        if not contact.standard:
-            beta = beta * (contact.presence @ state.sum(axis=0))
-        mixing = 1 if contact.pairs is None else contact.pairs.most.max()
-        return float(beta.max() * mixing * system.infectiousness.max() * self.most_susceptible)
+        return sum(_transmission(f, state) for f in self.system.forces) * self.most_susceptible
+
+
+def _transmission(force: Force, state: Floats) -> float:
+    meetings = force.meetings
+    beta = force.beta[meetings.place_home]
+    if not force.standard:
+        everyone = dict.fromkeys(range(len(state)))
+        beta = beta * (meetings.presence @ meetings.summed(state, everyone))
+    mixing = 1 if meetings.pairs is None else meetings.pairs.most.max()
+    return float(beta.max() * mixing * max(w.max() for w in force.infectiousness.values()))
 
 
 def _matrices(steps: Sequence[Step], width: int) -> Floats:

@@ -36,10 +36,11 @@ class Stages:
             for stage in range(step.first, len(method.nodes)):
                 state = self.state(step.size * method.ahead[stage, :stage])
                 day = step.day + step.size * method.nodes[stage]
-                self.force = self.timeline.force(system, day, state)
+                hazards = self.timeline.hazards(system, day, state)
+                self.force = np.max(hazards, axis=0)
                 values = work.vectors[stage + 1]
-                values[:] = system.rhs(state, self.force).T
-                cases = system.by_residence(system.incidence(state, self.force))
+                values[:] = system.rhs(state, hazards).T
+                cases = system.by_home(system.incidence(state, hazards))
                 if method.gamma:
                     carried = method.carried[stage, :stage]
                     values += np.tensordot(carried, work.vectors[1 : stage + 1], 1)
@@ -87,14 +88,15 @@ class Stages:
     def _add_up(self, row: int) -> None:
         work, system = self.work, self.system
         values, totals = work.vectors[row], work.totals[row]
-        totals[: work.places] = system.by_residence(values.T).T.ravel()
+        totals[: work.places] = system.by_home(values.T).T.ravel()
         if work.cases > work.places:
-            totals[work.places : work.cases] = (system.contact.presence @ values).ravel()
+            totals[work.places : work.cases] = system.present(values.T).T.ravel()
 
     def _prepare(self, method: Tableau, step: Attempt) -> None:
         force = None
         if self.implicit.needs_force(step.size, self.force.max()):
-            force = np.abs(self.timeline.force(self.system, step.day, self.work.vectors[0].T))
+            state = self.work.vectors[0].T
+            force = np.abs(self.timeline.hazards(self.system, step.day, state)).max(axis=0)
         self.implicit.prepare(step.size, method.gamma * step.size, force)
 
     def _error(self, method: Tableau, step: Attempt) -> float:

@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 
 from netepi._arrays import Floats
-from netepi._errors import ConvergenceError
+from netepi._errors import ConvergenceError, InputError
+from netepi.models import System
 from netepi.simulation._native._crew import Crew
 from netepi.simulation._native._ladder import Ladder
 from netepi.simulation._native._layout import Attempt, Work
@@ -34,6 +35,22 @@ _HIGHEST_POWER = 200
 _LAST_DECLINE_LEEWAY = 100.0
 
 
+def _obstacle(system: System) -> str | None:
+    """What the kernels cannot express in a system, if anything."""
+    meetings, movement = system.forces[0].meetings, system.movement
+    if len(system.forces) > 1:
+        return "several forces of infection"
+    if not meetings.reciprocal:
+        return "exposure that differs from presence"
+    if any(meetings.layer) or not (system.migration or movement.same_for_all):
+        return "trips that differ between compartments"
+    if system.shape[1] > system.n_homes:
+        exposure = meetings.exposure
+        if not np.array_equal(exposure.indices, movement.site_place) or np.any(exposure.data != 1):
+            return "travellers who meet elsewhere than where they are"
+    return None
+
+
 class Stepper:
     """An `Integrator` that bounds each step's relative error in every total by home and place."""
 
@@ -48,7 +65,13 @@ class Stepper:
         self._timeline, self._tolerance, self._crew = timeline, tolerance, Crew(threads)
         system = timeline.model._system
         width, sites = system.shape
-        large = width * sites + system.contact.presence.nnz > _MOST_UNCOMPILED_SIZE
+        large = width * sites + system.forces[0].meetings.presence.nnz > _MOST_UNCOMPILED_SIZE
+        if obstacle := _obstacle(system):
+            if compiled:
+                raise InputError(
+                    f"The compiled code cannot express {obstacle}; leave out compiled."
+                )
+            compiled = False
         self._may_compile = compiled is None
         self._compiled = (large or width in _widths_run) if compiled is None else bool(compiled)
         _widths_run.add(width)

@@ -2,8 +2,8 @@
 
 A case in the infected compartment and site ``a`` changes type at the rates in V and makes new
 cases at the rates in F, so the chance ``u[a]`` that its line never ends is the largest solution
-of ``V.T @ u = (1 - u) * (F.T @ u)``. As for R0, the work is done on the groups of the contact
-structure. The unknown there is the *stake*: the lasting lines that one unit of force starts.
+of ``V.T @ u = (1 - u) * (F.T @ u)``. As for R0, the work is done on the pools of the force of
+infection. The unknown there is the *stake*: the lasting lines that one unit of force starts.
 """
 
 from __future__ import annotations
@@ -74,23 +74,22 @@ class _Branching:
         self._system = system
         # The shift gives a meaning to cases that never recover.
         self._next = NextGeneration(system, shift=VANISHING)
-        self._weights = system.infectiousness[list(system.infected)][:, system.site_home]
         self._krylov_failed = False
 
     def survival(self) -> Floats:
         """The chance that a line never ends, by its first case's compartment and site."""
-        chance: Floats = np.ones(self._weights.shape)
+        chance: Floats = np.ones(self._next.flows.leak.shape)
         if not Flows(self._system, self._system.infected).singular and self._next.root().lower <= 1:
             return 0 * chance
-        stake = most = self._stake(chance)
+        stake = most = self._next.spread_transposed(chance)
         change = np.inf
         for _ in range(_MOST_NEWTON_STEPS):
-            founding = self._founding(stake)
+            founding = self._next.gather_transposed(stake)  # The rate of founding lines that last.
             flows = Flows(self._system, self._system.infected, shift=VANISHING)
             flows.leak += founding
             chance, previous = flows.solve(founding, transpose=True), chance
             # Errors count in proportion to the stake, until that is on its way to 0.
-            gap, scale = self._stake(chance) - stake, stake + 1e-12 * most
+            gap, scale = self._next.spread_transposed(chance) - stake, stake + 1e-12 * most
             settled = max(change, np.abs(chance - previous).max()) <= _TOLERANCE
             if settled and np.all(np.abs(gap) <= _NEGLIGIBLE * scale):
                 return chance
@@ -103,19 +102,14 @@ class _Branching:
             f"{_MOST_NEWTON_STEPS} steps. Some part of the network may have an R0 of exactly 1."
         )
 
-    def _stake(self, chance: Floats) -> Floats:
-        return self._system.contact.scatter.T @ (self._next.targets * chance).sum(axis=0)
-
-    def _founding(self, stake: Floats) -> Floats:
-        """The rate at which a case of each type founds lines that last."""
-        return self._weights * (self._system.contact.gather.T @ (self._next.coefficient * stake))
-
     def _newton_step(
         self, gap: Floats, scale: Floats, founding: Floats, flows: Flows, ending: Floats
     ) -> Floats:
         def relative(change: Floats) -> Floats:
-            more = flows.solve(ending * self._founding(scale * change), transpose=True)
-            return change - ratio(self._stake(more), scale)
+            more = flows.solve(
+                ending * self._next.gather_transposed(scale * change), transpose=True
+            )
+            return change - ratio(self._next.spread_transposed(more), scale)
 
         if not self._krylov_failed:
             size = len(gap)

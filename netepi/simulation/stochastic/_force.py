@@ -1,36 +1,42 @@
-"""The force of infection among whole people, compiled. It agrees with `System.site_force`."""
+"""A `Force` among whole people, compiled. It reads the same gather and scatter."""
 
 import math
 
 from netepi._arrays import Floats, Ints
 from netepi.simulation.stochastic._compiled import inner
-from netepi.simulation.stochastic._tables import Meetings, Tables
+from netepi.simulation.stochastic._tables import ForceTables, Rows, Tables
 
 
 @inner
-def find_force(state: Ints, tables: Tables, season: Floats, force: Floats) -> bool:
-    """Fill in the force on each site, and say whether anyone is infectious."""
-    meetings, by_place = tables.meetings, tables.scratch.by_place
-    transmitting, met, coefficient = tables.scratch.by_site[2], by_place[2], by_place[3]
-    if not anyone(state, meetings.infectious):
-        force[:] = 0
+def find_force(state: Ints, tables: Tables, season: Floats, felt: Floats) -> bool:
+    """Fill in the force by layer and site, and say whether anyone is infectious."""
+    force, by_place = tables.force, tables.scratch.by_place
+    transmitting, met = tables.scratch.by_site[2], by_place[2]
+    if not anyone(state, force.infectious):
+        felt[:] = 0
         return False
-    _gather(state, meetings, tables.site_home, transmitting, by_place)
-    _coefficients(meetings, by_place[0], by_place[1], season, coefficient)
-
-    first, place, share = meetings.visits
-    first_pair, other, mixing = meetings.pairs
-    for site in range(len(force)):
-        total = 0.0
-        for k in range(first[site], first[site + 1]):
-            meeting = met[place[k]]
-            if len(mixing) and meeting > 0:
-                meeting = 0.0
-                for pair in range(first_pair[site], first_pair[site + 1]):
-                    meeting += mixing[pair] * transmitting[other[pair]]
-            total += share[k] * coefficient[place[k]] * meeting
-        force[site] = total
+    _gather(state, force, tables.site_home, transmitting, by_place)
+    coefficient = by_place[3]
+    _law(force, by_place[0], by_place[1], season, coefficient)
+    if len(force.pairs.value):
+        for site in range(len(felt)):
+            place = force.scatter.column[site]
+            mixed = _row_times(force.pairs, site, transmitting) if met[place] > 0 else 0.0
+            felt[site] = coefficient[place] * mixed
+        return True
+    for place in range(len(met)):
+        met[place] *= coefficient[place]
+    for site in range(len(felt)):
+        felt[site] = _row_times(force.scatter, site, met)
     return True
+
+
+@inner
+def _row_times(matrix: Rows, row: int, values: Floats) -> float:
+    total = 0.0
+    for k in range(matrix.first[row], matrix.first[row + 1]):
+        total += matrix.value[k] * values[matrix.column[k]]
+    return total
 
 
 @inner
@@ -45,41 +51,43 @@ def anyone(state: Ints, compartments: Ints) -> bool:
 
 @inner
 def _gather(
-    state: Ints, meetings: Meetings, site_home: Ints, transmitting: Floats, by_place: Floats
+    state: Ints, force: ForceTables, site_home: Ints, transmitting: Floats, by_place: Floats
 ) -> None:
     """The infectiousness on each site; the people, cases and infectiousness in each place."""
-    first, place, share = meetings.visits
+    first, place, share = force.visits
     by_place[:] = 0
-    for site in range(len(site_home)):
-        people, cases, weighted = 0, 0, 0.0
-        for c in range(len(state)):
-            people += state[c, site]
-        for c in meetings.infectious:
-            cases += state[c, site]
-            weighted += meetings.infectiousness[c, site_home[site]] * state[c, site]
-        transmitting[site] = weighted
-        for k in range(first[site], first[site + 1]):
-            by_place[0, place[k]] += share[k] * people
-            by_place[1, place[k]] += share[k] * cases
-            by_place[2, place[k]] += share[k] * weighted
+    for start in range(0, len(transmitting), len(site_home)):
+        for site in range(len(site_home)):
+            people, cases, weighted = 0, 0, 0.0
+            for c in range(len(state)):
+                people += state[c, site] if force.layer_start[c] == start else 0
+            for c in force.infectious:
+                count = state[c, site] if force.layer_start[c] == start else 0
+                cases += count
+                weighted += force.infectiousness[c, site_home[site]] * count
+            transmitting[start + site] = weighted
+            for k in range(first[start + site], first[start + site + 1]):
+                by_place[0, place[k]] += share[k] * people
+                by_place[1, place[k]] += share[k] * cases
+                by_place[2, place[k]] += share[k] * weighted
 
 
 @inner
-def _coefficients(
-    meetings: Meetings, crowd: Floats, cases: Floats, season: Floats, coefficient: Floats
+def _law(
+    force: ForceTables, crowd: Floats, cases: Floats, season: Floats, coefficient: Floats
 ) -> None:
     """The force through each place with cases, for one unit of infectiousness met there."""
-    media = meetings.media
+    media = force.media
     for place in range(len(crowd)):
         if cases[place] == 0:
             continue
-        patch = place % len(season)
-        beta = meetings.beta[patch]
+        home = place % len(force.beta)
+        beta = force.beta[home]
         if len(media):
-            seen = cases[place] / crowd[place] if meetings.per_capita else cases[place]
-            if meetings.hill:
-                beta -= media[0, patch] / (1 + media[1, patch] * seen ** -media[2, patch])
+            seen = cases[place] / crowd[place] if force.per_capita else cases[place]
+            if force.hill:
+                beta -= media[0, home] / (1 + media[1, home] * seen ** -media[2, home])
             else:
-                beta += media[0, patch] * math.expm1(-media[1, patch] * seen)
-        beta *= season[patch] * meetings.weight[place]
-        coefficient[place] = beta / crowd[place] if meetings.standard else beta
+                beta += media[0, home] * math.expm1(-media[1, home] * seen)
+        beta *= season[place % len(season)]
+        coefficient[place] = beta / crowd[place] if force.standard else beta

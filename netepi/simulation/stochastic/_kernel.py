@@ -100,9 +100,10 @@ def _infect(
         for turn in range(count):
             k = count - 1 - turn if stage else turn
             source, target = steps.source[k], steps.target[k]
-            for site in range(len(force)):
-                if force[site] > 0 and state[source, site]:
-                    hazard = steps.susceptibility[k, home[site]] * force[site] * span / stages
+            felt = force[tables.force.layer_start[source] :]
+            for site in range(len(home)):
+                if felt[site] > 0 and state[source, site]:
+                    hazard = steps.susceptibility[k, home[site]] * felt[site] * span / stages
                     cases = binomial(stream, state[source, site], -math.expm1(-hazard))
                     state[source, site] -= cases
                     state[target, site] += cases
@@ -136,21 +137,21 @@ def _progress(stream: Ints, state: Ints, tables: Tables) -> None:
 @inner
 def _travel(stream: Ints, state: Ints, trips: Trips) -> None:
     first_site, returning, leaving, leaving_again, destination = trips
-    n = len(leaving)
+    n = leaving.shape[1]
     if state.shape[1] == n:
         return
     for c in range(len(state)):
-        people = state[c]
+        people, row = state[c], c % len(leaving)
         for home in range(n):
             back = 0
             for site in range(first_site[home], first_site[home + 1]):
                 count = binomial(stream, people[site], returning[site])
                 people[site] -= count
                 back += count
-            away = binomial(stream, people[home], leaving[home])
-            away += binomial(stream, back, leaving_again[home])
+            away = binomial(stream, people[home], leaving[row, home])
+            away += binomial(stream, back, leaving_again[row, home])
             people[home] += back - away
-            deal(stream, away, destination, home, people)
+            deal(stream, away, destination, row * n + home, people)
 
 
 @inner

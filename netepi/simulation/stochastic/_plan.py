@@ -70,7 +70,10 @@ def planned(
     step: Days | None,
 ) -> Plan:
     """A user's arguments, checked."""
-    pairs, times = system_of(model).contact.pairs, output_times(days, every)
+    pairs, times = (
+        system_of(model).only_force("A stochastic run").meetings.pairs,
+        output_times(days, every),
+    )
     if pairs is not None and pairs.matrix is None:
         raise InputError(
             "This model's mixing has too many pairs of visitors to store, which a stochastic run "

@@ -24,7 +24,7 @@ def step_limits(timeline: Timeline, start: Floats, step: float | None) -> tuple[
         count += (period.end - period.start) / limits[-1]
     if count > _MOST_STEPS:
         remedy = "Give a longer step." if step else "Check that rates are per day, or give step=."
-        if step is None and not timeline.model._system.contact.standard:
+        if step is None and not timeline.model._system.standard:
             remedy += " Under mass action beta is per person met, so it is usually tiny."
         raise InputError(
             f"Steps of {min(limits):.2g} days make {count:.2g} in a run, which takes at most "
@@ -36,7 +36,7 @@ def step_limits(timeline: Timeline, start: Floats, step: float | None) -> tuple[
 def _crowd(system: System, start: Floats) -> Floats:
     """The people on each site at which to judge the pace of infection."""
     people = start.sum(axis=0)
-    if system.contact.standard:
+    if system.standard:
         return people + 1
     return np.maximum(people, disease_free_state(system)[0].sum(axis=0))
 
@@ -56,15 +56,17 @@ def _suited(timeline: Timeline, period: Period, crowd: Floats) -> float:
 
     # Movement is sound at any step. Its rate matters only for who meets whom within one, an
     # error that the disease's own pace bounds however fast people travel.
-    travel = max(-system.generator(c).diagonal().min() for c in range(system.shape[0]))
+    travel = max(system.movement.leaving(c).max() for c in range(system.shape[0]))
     return float(limit / np.clip(haste * travel * limit, 1, _MOST_SHORTENING_FOR_TRAVEL))
 
 
 def _highest_force(system: System, crowd: Floats) -> float:
     """The highest rate of infection if everyone were infectious, which bounds the growth rate."""
-    contact = system.contact
-    met = contact.gather @ (system.at_sites(system.infectiousness.max(axis=0)) * crowd)
-    force = contact.scatter @ (contact.coefficient(np.zeros(len(crowd)), crowd) * met)
+    hazards: list[Floats] = []
+    for c in system.infectious:
+        state = np.outer(np.arange(system.shape[0]) == c, crowd)
+        hazards += system.hazards(system.with_forces(media=None).force(state))
+    force = np.max(hazards, axis=0)
     susceptibility = np.zeros(system.death.shape)
     for source, _, rate, _ in system.infections:
         susceptibility[source] += rate

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse, special
 
 from netepi._arrays import Floats, Ints, ratio, sum_by
-from netepi.models import Moves, RoundTrips, System
+from netepi.models import RoundTrips, System
 from netepi.simulation.stochastic._random import Choices, sum_tails
 
 
@@ -20,16 +20,18 @@ class Rows(NamedTuple):
     value: Floats
 
 
-class Meetings(NamedTuple):
-    """What sets the force of infection; see `Contact`."""
+class ForceTables(NamedTuple):
+    """A `Force`."""
 
     infectious: Ints
     infectiousness: Floats
+    layer_start: Ints
+    """Where each compartment's layer begins among the layers and sites."""
     visits: Rows
-    """Sites by places: the transpose of the presence."""
+    """The transpose of the presence."""
+    scatter: Rows
     pairs: Rows
     """Sites by sites; it has no rows if there is no mixing array."""
-    weight: Floats
     beta: Floats
     standard: bool
     media: Floats
@@ -60,7 +62,7 @@ class Progress(NamedTuple):
 
 
 class Trips(NamedTuple):
-    """Round trips in one step."""
+    """Round trips in one step. What is by home has a row for each row of the travel rates."""
 
     first_site: Ints
     """Where each home's trips begin among the sites, and where the last home's end."""
@@ -97,11 +99,11 @@ class Scratch(NamedTuple):
     @classmethod
     def of(cls, system: System) -> Scratch:
         """Enough for a system."""
-        size, n_sites = system.shape
+        size, (n_places, n_sites) = system.shape[0], system.forces[0].meetings.presence.shape
         return cls(
             np.zeros((3, n_sites)),
-            np.zeros((4, len(system.contact.weight))),
-            np.zeros((2, system.n_patches), dtype=np.int64),
+            np.zeros((4, n_places)),
+            np.zeros((2, system.n_homes), dtype=np.int64),
             np.zeros(size + 1, dtype=np.int64),
         )
 
@@ -112,7 +114,7 @@ class Tables(NamedTuple):
     step: float
     site_home: Ints
     infected: Ints
-    meetings: Meetings
+    force: ForceTables
     infections: Infections
     progress: Progress
     """For a whole step; or, if people migrate, for half of one."""
@@ -124,13 +126,13 @@ class Tables(NamedTuple):
 def tables_for(system: System, step: float) -> Tables:
     """The tables for steps of ``step`` days."""
     movement = system.movement
-    trips = movement if isinstance(movement, RoundTrips) else RoundTrips.none(system.n_patches)
+    trips = movement if isinstance(movement, RoundTrips) else RoundTrips.none(system.n_homes)
     jumps = _jumps(system, step)
     return Tables(
         float(step),
         _plain(system.site_home, np.int32),
         _plain(system.infected, np.int32),
-        _meetings(system),
+        _force(system),
         _infections(system),
         _progress(system, step / 2 if len(jumps.another) else step),
         _trips(trips, step),
@@ -158,16 +160,19 @@ def _rows(matrix: sparse.csr_array) -> Rows:
     return Rows(first, column, _plain(matrix.data))
 
 
-def _meetings(system: System) -> Meetings:
-    contact, media = system.contact, system.contact.media
-    return Meetings(
+def _force(system: System) -> ForceTables:
+    force = system.only_force("A stochastic run")
+    meetings, media, infectiousness = force.meetings, force.media, np.zeros(system.death.shape)
+    infectiousness[list(force.infectiousness)] = list(force.infectiousness.values())
+    return ForceTables(
         _plain(system.infectious, np.int32),
-        _plain(system.infectiousness),
-        _rows(sparse.csr_array(contact.presence.T)),
-        _rows(sparse.csr_array((0, 0)) if contact.pairs is None else contact.pairs.matrix),
-        _plain(contact.weight),
-        _plain(contact.beta),
-        contact.standard,
+        infectiousness,
+        _plain(np.multiply(meetings.layer, system.shape[1]), np.int64),
+        _rows(sparse.csr_array(meetings.presence.T)),
+        _rows(meetings.exposure),
+        _rows(sparse.csr_array((0, 0)) if meetings.pairs is None else meetings.pairs.matrix),
+        _plain(force.beta),
+        force.standard,
         _plain(np.zeros((0, 0)) if media is None else [media.reduction, media.k, media.n]),
         media is not None and media.hill,
         media is not None and bool(media.per_capita),
@@ -187,7 +192,7 @@ def _infections(system: System) -> Infections:
 
 
 def _progress(system: System, span: float) -> Progress:
-    size, n = len(system.compartments), system.n_patches
+    size, n = len(system.compartments), system.n_homes
     rates = np.zeros((n, size + 1, size + 1))
     rates[:, :size, size] = system.death.T
     for source, target, rate, _ in system.transitions:
@@ -222,18 +227,19 @@ def _trips(trips: RoundTrips, step: float) -> Trips:
     They are exact if a home's trips share one return rate. Otherwise the chance of leaving is
     that for the one rate which would bring as many people home, with an error of order step**3.
     """
-    n = trips.n_patches
+    n, home = trips.n_homes, trips.origin
     returning = -np.expm1(-step * trips.return_rate)
     flow = trips.travel / trips.return_rate * returning  # For each person at home.
-    homecomers, outward = sum_by(trips.home, flow, n), step * sum_by(trips.home, trips.travel, n)
+    homecomers, outward = sum_by(home, flow, n), step * sum_by(home, trips.travel, n)
     inward = _inverse_exprel(ratio(homecomers, outward, 1.0))
     leaving = outward * special.exprel(-outward - inward)
+    row, trip = np.indices(flow.shape).reshape(2, -1)
     return Trips(
-        _plain(n + np.searchsorted(trips.home, np.arange(n + 1)), np.int32),
+        _plain(n + np.searchsorted(home, np.arange(n + 1)), np.int32),
         np.concatenate([np.zeros(n), returning]),
         leaving,
         1 - ratio(leaving, homecomers, 1.0),
-        choices(trips.home, n + np.arange(len(flow)), flow, n),
+        choices(row * n + home[trip], n + trip, flow.ravel(), leaving.size),
     )
 
 
@@ -246,17 +252,18 @@ def _inverse_exprel(value: Floats) -> Floats:
 
 
 def _jumps(system: System, step: float) -> Jumps:
-    moves, n = system.movement, system.n_patches
-    if not isinstance(moves, Moves) or not moves.travel.any():
+    moves, n = system.movement, system.n_homes
+    if not system.migration or not moves.travel.any():
         nobody = np.zeros(0, dtype=int)
         return Jumps(np.zeros(0), choices(nobody, nobody, np.zeros(0), 1))
-    leaving = sum_by(moves.origin, moves.travel, n)
+    travel = np.broadcast_to(moves.travel, (system.shape[0], len(moves.origin)))
+    leaving = sum_by(moves.origin, travel, n)
     offers = step * leaving.max()
     more_than = special.pdtrc(np.arange(offers + 10 * np.sqrt(offers) + 20), offers)
     another = ratio(more_than, np.append(1.0, more_than[:-1]))
     another[-1] = 0  # Fewer than one person in 1e20 gets this far.
 
-    weight = np.hstack([moves.travel, leaving.max() - leaving])
+    weight = np.hstack([travel, leaving.max() - leaving])
     row = n * np.arange(len(weight))[:, None] + np.append(moves.origin, np.arange(n))
     option = np.tile(np.append(moves.destination, np.arange(n)), len(weight))
     return Jumps(another, choices(row.ravel(), option, weight.ravel(), leaving.size))

@@ -7,10 +7,10 @@ import numpy as np
 
 from netepi._arrays import Floats, ratio, sum_by
 from netepi.linalg import closed_classes
-from netepi.models import Flows, System
+from netepi.models import Flows, Hazards, System
 
 
-class AnchoredFlows(Flows):
+class FlowsAtFixedTotals(Flows):
     """The flows at a steady state, solved for the change that leaves conserved totals alone.
 
     The fullest row of each conserved total is given a leak. Nothing passes through it if the
@@ -19,9 +19,9 @@ class AnchoredFlows(Flows):
     """
 
     def __init__(
-        self, system: System, state: Floats, rows: Sequence[int], force: Floats | None = None
+        self, system: System, state: Floats, rows: Sequence[int], hazards: Hazards | None = None
     ) -> None:
-        super().__init__(system, rows, force)
+        super().__init__(system, rows, hazards)
         self._members = self._anchors = np.zeros(0, dtype=int)
         if not system.death[self.compartments].all():
             totals = closed_classes(self.arcs(), self.leak.ravel())
