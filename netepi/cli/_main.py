@@ -9,6 +9,8 @@ from importlib.metadata import version
 from pathlib import Path
 
 from netepi._errors import InputError, NetepiError
+from netepi._files import require_writable
+from netepi._stopping import tidy_on_termination
 from netepi.cli import _check
 from netepi.cli._terminal import say
 
@@ -17,7 +19,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     """Run a command. The status is 0, 2 for a mistake in the input, or 1 if a solver fails."""
     arguments = _parser().parse_args(argv)
     try:
-        with warnings.catch_warnings():
+        with tidy_on_termination(), warnings.catch_warnings():
             warnings.showwarning = lambda message, *_, **__: say(f"note: {message}", sys.stderr)
             arguments.command(arguments)
     except NetepiError as error:
@@ -74,6 +76,7 @@ def _init(arguments: argparse.Namespace) -> None:
 
     from netepi.cli._sample import write_sample
 
+    require_writable(arguments.folder)
     scenario = write_sample(arguments.folder)
     say(f"Wrote {scenario} and its inputs. Next:\n  netepi run {shlex.quote(str(scenario))}")
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
@@ -9,7 +10,7 @@ from pathlib import Path
 import pandas as pd
 
 from netepi._errors import InputError, NetepiError, listed, require_choice
-from netepi._files import replacing_in
+from netepi._files import as_path, replacing_in, require_writable
 from netepi.analysis import Equilibrium, ReproductionNumber
 from netepi.analysis.decisions import Sensitivity
 from netepi.cli._results import Results
@@ -21,6 +22,13 @@ from netepi.viz import animate, plot_curves, plot_map, write_report
 
 _FORMATS = ("csv", "csv.gz", "parquet", "gpkg")
 _SWITCHES = {"report": True, "animation": False, "save_run": False, "save_network": False}
+_SWITCHED_FILES = {
+    "report": "report.html",
+    "animation": "animation.gif",
+    "save_run": "run.netepi",
+    "save_network": "network.gpkg",
+}
+_CERTAIN_FILES = ("summary.json", "map.png", "curves.png", "patch_summary.csv")
 
 
 @dataclass(frozen=True)
@@ -35,7 +43,7 @@ class Output:
 
     @classmethod
     def from_scenario(cls, scenario: Section, folder: Path | None) -> Output:
-        """Check the table; a ``folder`` from the command line replaces the scenario's."""
+        """Check the table and the folder; a ``folder`` that is given replaces the scenario's."""
         table = scenario.table("output")
         table.allow(["folder", "formats", "title", "map", *_SWITCHES])
         table.table("map").check(plot_map, ["source", "network", "ax", "path"])
@@ -43,11 +51,15 @@ class Output:
         with table.blamed():
             for name in formats:
                 require_choice("A format", name, _FORMATS)
-        named = scenario.file.parent / Path(table.get("folder", str, "results")).expanduser()
-        folder = folder or named
-        if folder.exists() and not folder.is_dir():
+        named = scenario.file.parent / as_path(table.get("folder", str, "results"), "folder")
+        folder = as_path(folder or named, "--out")
+        if os.path.isfile(folder):  # noqa: PTH113 - pathlib's raises where we may not look.
             raise InputError(f"{folder} is a file; give a folder for the results, with --out.")
         switched_on = [name for name, usual in _SWITCHES.items() if table.get(name, bool, usual)]
+        series = [f"timeseries.{suffix}" for suffix in formats]
+        require_writable(
+            folder, [*_CERTAIN_FILES, *series, *map(_SWITCHED_FILES.__getitem__, switched_on)]
+        )
         return cls(scenario, folder, formats, table.get("title", str), switched_on)
 
     def write(self, results: Results) -> None:
@@ -68,11 +80,11 @@ class Output:
         )
         plot_curves(run, path=folder / "curves.png")
         if "animation" in self.switched_on:
-            animate(run, folder / "animation.gif")
+            animate(run, folder / _SWITCHED_FILES["animation"])
         if "report" in self.switched_on:
             write_report(
                 run,
-                folder / "report.html",
+                folder / _SWITCHED_FILES["report"],
                 title=self.title,
                 r0=results.r0,
                 certificate=results.certificate,
@@ -88,9 +100,9 @@ class Output:
         for name, table in _tables(results):
             write_csv(table, folder / f"{name}.csv")
         if "save_run" in self.switched_on:
-            save_run(results.run, folder / "run.netepi")
+            save_run(results.run, folder / _SWITCHED_FILES["save_run"])
         if "save_network" in self.switched_on:
-            save_network(results.run.network, folder / "network.gpkg")
+            save_network(results.run.network, folder / _SWITCHED_FILES["save_network"])
 
     def _protect_inputs(self, names: list[str]) -> None:
         inputs = {path.resolve() for path in self.scenario.inputs}

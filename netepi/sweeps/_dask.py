@@ -8,6 +8,7 @@ from typing import Any
 from distributed import Client, WorkerPlugin, as_completed, get_worker
 
 from netepi._errors import InputError
+from netepi._stopping import only_while
 from netepi.sweeps._worker import Outcome, Outcomes, Parcel, Task, packed, received
 
 
@@ -42,8 +43,9 @@ def on_cluster(function: Callable[[Any], Any], tasks: list[Task], cluster: Any) 
 
 
 def _run(task: bytes, delivery: str) -> bytes:
-    plugin: Any = get_worker().plugins[delivery]
-    return plugin.parcel.run(task)
+    plugins: Any = get_worker().plugins
+    with only_while(lambda: delivery in plugins):
+        return plugins[delivery].parcel.run(task)
 
 
 def _connect(address: str) -> Client:

@@ -1,4 +1,8 @@
-"""Digests that tell whether a function, or a value, is the same as in an earlier process."""
+"""Digests that tell whether a function, or a value, is the same as in an earlier process.
+
+They do not depend on the version of pandas. Those of netepi 1.0 did, and ``as_released`` gives
+them, for the files that it wrote.
+"""
 
 import dataclasses
 import dis
@@ -21,7 +25,7 @@ _ADDRESS = re.compile(r" at 0x[0-9a-fA-F]+")
 _TRANSPARENT_PACKAGES = {"netepi", "networkx"}
 
 
-def function_digests(function: Callable[..., Any]) -> dict[str, str]:
+def function_digests(function: Callable[..., Any], as_released: bool = False) -> dict[str, str]:
     """A digest of the function's code and of each variable that it uses, by name.
 
     Functions from the same module are followed. Those from other modules count by name only.
@@ -37,17 +41,17 @@ def function_digests(function: Callable[..., Any]) -> dict[str, str]:
     else:
         named["its code"] = function
     module = getattr(inspect.unwrap(function), "__module__", None)
-    return {name: _Digester(module).digest(value) for name, value in named.items()}
+    return {name: _Digester(module, as_released).digest(value) for name, value in named.items()}
 
 
-def value_digest(value: Any) -> str:
+def value_digest(value: Any, as_released: bool = False) -> str:
     """A digest of a value of the grid."""
-    return _Digester(getattr(value, "__module__", None)).digest(value)
+    return _Digester(getattr(value, "__module__", None), as_released).digest(value)
 
 
 class _Digester:
-    def __init__(self, module: str | None) -> None:
-        self._module = module
+    def __init__(self, module: str | None, as_released: bool) -> None:
+        self._module, self._as_released = module, as_released
         self._open: set[int] = set()
 
     def digest(self, value: Any) -> str:
@@ -62,6 +66,8 @@ class _Digester:
         return digest.hexdigest()
 
     def _parts(self, value: Any) -> Iterator[str | bytes]:
+        if not self._as_released:
+            value = _in_any_pandas(value)
         yield type(value).__name__
         if isinstance(value, str | bytes):
             yield value
@@ -74,11 +80,13 @@ class _Digester:
         elif (contents := self._contents(value)) is not None:
             yield from map(self.digest, contents)
         else:
-            yield _label(value)
+            yield _label(value, self._as_released)
 
     def _table_parts(self, table: pd.DataFrame) -> Iterator[str | bytes]:
         for name, column in [("", table.index), *table.items()]:
             yield repr(name)
+            if not self._as_released:
+                column = _column_in_any_pandas(column)
             if column.dtype.name == "geometry":
                 yield self.digest([getattr(shape, "wkb", None) for shape in column])
             elif column.dtype == object:
@@ -94,6 +102,8 @@ class _Digester:
             return [part for item in value.items() for part in item]
         if isinstance(value, np.ndarray):
             return [value.shape, *value.ravel().tolist()]
+        if not self._as_released and type(value).__module__.startswith("shapely.geometry"):
+            return [value.wkb]  # Its repr is cut short.
         if isinstance(value, np.random.Generator):
             return [value.bit_generator.state]
         if sparse.issparse(value):
@@ -106,7 +116,7 @@ class _Digester:
         if isinstance(value, MethodType):
             return [value.__func__, value.__self__]
         if isinstance(value, FunctionType):
-            return [_variables(value)] if value.__module__ == self._module else None
+            return [_variables(value)] if self._is_followed(value) else None
         if isinstance(value, type | np.generic):
             return None
         return [np.asarray(value)] if hasattr(value, "__array__") else self._attributes(value)
@@ -117,24 +127,63 @@ class _Digester:
         if dataclasses.is_dataclass(value):
             return [code, *(getattr(value, f.name, None) for f in stored_fields(value))]
         ours = kind.__module__.partition(".")[0] in _TRANSPARENT_PACKAGES
-        if not (ours or kind.__module__ == self._module) or not hasattr(value, "__dict__"):
+        if not (ours or self._is_followed(kind)) or not hasattr(value, "__dict__"):
             return None
         if ours and kind.__reduce__ is not object.__reduce__:
             return list(value.__reduce__())
         # What an object has worked out and kept so far is no part of what it is.
-        return [code] + [
+        attributes = [
             (name, part)
             for name, part in sorted(vars(value).items())
             if "cache" not in name
             and not isinstance(getattr(kind, name, None), functools.cached_property)
         ]
+        # One with none, such as a subclass of a date, keeps its value where only its repr shows it.
+        hidden = not (code or attributes) and kind.__repr__ is not object.__repr__
+        return None if hidden else [code, *attributes]
+
+    def _is_followed(self, definition: Any) -> bool:
+        return definition.__module__ == self._module and not _is_pandas(definition)
 
 
-def _label(value: Any) -> str:
+def _is_pandas(definition: Any) -> bool:
+    return str(getattr(definition, "__module__", "")).partition(".")[0] == "pandas"
+
+
+def _in_any_pandas(value: Any) -> Any:
+    """The value, less what pandas 2 and 3 choose differently for the same program."""
+    if isinstance(value, pd.RangeIndex):
+        return pd.Index(value.to_numpy(), name=value.name)
+    if isinstance(value, pd.api.extensions.ExtensionArray) and value.dtype.name == "str":
+        return value.to_numpy(object)
+    if isinstance(value, np.ndarray | np.generic) and value.dtype.kind in "mM":
+        fine = value.astype(f"{value.dtype.kind}8[ns]")
+        return fine if np.array_equal(fine.astype(value.dtype), value, equal_nan=True) else value
+    return value
+
+
+def _column_in_any_pandas(column: pd.Series | pd.Index) -> pd.Series | pd.Index:
+    """Text with a type of its own, and times in nanoseconds where they fit."""
+    if isinstance(column, pd.MultiIndex):
+        return column
+    if isinstance(column.dtype, pd.CategoricalDtype):
+        categories = _column_in_any_pandas(column.dtype.categories)
+        return pd.Series(pd.Categorical.from_codes(column.array.codes, categories))
+    if column.dtype == object and pd.api.types.infer_dtype(column) in ("string", "empty"):
+        with suppress(UnicodeError):
+            return column.astype("string[pyarrow]")
+    if hasattr(column.array, "as_unit"):
+        with suppress(pd.errors.OutOfBoundsDatetime, pd.errors.OutOfBoundsTimedelta):
+            return pd.Index(column.array.as_unit("ns"))
+    return column
+
+
+def _label(value: Any, as_released: bool) -> str:
     if inspect.ismodule(value):
         return value.__name__
     if callable(value) and hasattr(value, "__qualname__"):
-        return f"{getattr(value, '__module__', '')}.{value.__qualname__}"
+        in_pandas = _is_pandas(value) and not as_released
+        return f"{'pandas' if in_pandas else getattr(value, '__module__', '')}.{value.__qualname__}"
     return _ADDRESS.sub("", repr(value))
 
 

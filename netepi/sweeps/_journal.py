@@ -1,32 +1,54 @@
 """The file that a sweep resumes from: a header, then a line of JSON for each finished point."""
 
 import json
-from pathlib import Path
+from collections.abc import Callable, Mapping
 from typing import Any, Literal
 
 import numpy as np
 
 from netepi._errors import InputError, listed
-from netepi._files import PathLike, replacing
+from netepi._files import PathLike, as_path, replacing
 
 IfChanged = Literal["error", "keep", "restart"]
 
 _FORMAT = "netepi-sweep"
-_VERSION = 1
+_VERSION = 2
 
 
-def as_stored(result: dict[str, Any]) -> dict[str, Any]:
+def as_stored(result: dict[str, Any], version: int) -> dict[str, Any]:
     """A result as it comes back from the file, so that resuming changes nothing."""
+    return _decoded(json.loads(json.dumps(_encoded(result, version))), version)
 
-    def plain(value: Any) -> Any:
-        if isinstance(value, np.ndarray | np.generic) and value.dtype.kind in "biufU":
-            return value.tolist()
+
+def _encoded(value: Any, version: int) -> Any:
+    """A value in JSON's types. Its keys are text, so other dicts go as ``{"$": pairs}``."""
+    if isinstance(value, np.ndarray | np.generic) and value.dtype.kind in "biufU":
+        return value.tolist()
+    if value is None or isinstance(value, int | float | str):
+        return value
+    if isinstance(value, list | tuple):
+        return [_encoded(part, version) for part in value]
+    if not isinstance(value, Mapping):
         raise InputError(
             f"A result holds a {type(value).__name__}, which cannot be stored. With path=, "
             "return numbers, text, None, and lists, arrays or dicts of them."
         )
+    if version == 1 or all(isinstance(key, str) and key != "$" for key in value):
+        return {key: _encoded(part, version) for key, part in value.items()}
+    return {"$": _encoded(list(value.items()), version)}
 
-    return json.loads(json.dumps(result, default=plain))
+
+def _decoded(value: Any, version: int) -> Any:
+    if isinstance(value, list):
+        return [_decoded(part, version) for part in value]
+    if not isinstance(value, dict) or version == 1:
+        return value
+    pairs = value["$"] if "$" in value else value.items()
+    return {_hashable(key): _decoded(part, version) for key, part in pairs}
+
+
+def _hashable(key: Any) -> Any:
+    return tuple(map(_hashable, key)) if isinstance(key, list) else key
 
 
 class Journal:
@@ -36,20 +58,33 @@ class Journal:
     ----------
     results : dict
         The results of the points that succeeded earlier, by key.
+    version : int
+        The format's version. A file keeps the one that it began in, so that its results agree.
     """
 
     def __init__(
-        self, path: PathLike, names: list[str], function: dict[str, str], if_changed: IfChanged
+        self,
+        path: PathLike,
+        names: list[str],
+        digests: Callable[[bool], dict[str, str]],
+        if_changed: IfChanged,
     ) -> None:
-        self._path = Path(path).expanduser()
-        header = {
+        self._path = as_path(path)
+        header: dict[str, Any] = {
             "format": _FORMAT,
             "version": _VERSION,
             "names": sorted(names),
-            "function": function,
+            "function": digests(False),
         }
         lines = self._whole_lines()
-        same = bool(lines) and self._resumes(json.loads(lines[0]), header, if_changed)
+        old = json.loads(lines[0]) if lines else header
+        if old["version"] == 1:
+            for name, digest in digests(True).items():
+                if old["function"].get(name) == digest:
+                    old["function"][name] = header["function"][name]
+        same = self._resumes(old, header, if_changed)
+        self.version: int = old["version"] if same else _VERSION
+        header["version"] = self.version
         points = lines[1:] if same else []
         records = [self._record(line, number) for number, line in enumerate(points, 2)]
         self.results = {key: result for key, result in records if result is not None}
@@ -63,7 +98,7 @@ class Journal:
         record = {
             "key": key,
             "point": shown,
-            "error" if isinstance(result, str) else "result": result,
+            "error" if isinstance(result, str) else "result": _encoded(result, self.version),
         }
         try:
             with self._path.open("ab") as file:
@@ -83,7 +118,7 @@ class Journal:
                     return []
                 self._require_ours(first)
                 *whole, last = file.read().split(b"\n")
-        except FileNotFoundError:
+        except (FileNotFoundError, NotADirectoryError):
             return []
         except OSError as error:
             raise InputError(f"Cannot read {self._path}: {error.strerror}. Give a file.") from error
@@ -109,7 +144,7 @@ class Journal:
     def _resumes(self, old: dict[str, Any], new: dict[str, Any], if_changed: str) -> bool:
         """Whether the stored points are kept, given the old and the new header."""
         if if_changed == "restart":
-            return old == new
+            return (old["names"], old["function"]) == (new["names"], new["function"])
         restart = "Choose another path, or pass if_changed='restart' to discard its results"
         if old["names"] != new["names"]:
             raise InputError(
@@ -128,7 +163,10 @@ class Journal:
 
     def _record(self, line: bytes, number: int) -> tuple[str, dict[str, Any] | None]:
         record = _parsed(line)
-        key, result = record.get("key"), record.get("result")
+        try:
+            key, result = record.get("key"), _decoded(record.get("result"), self.version)
+        except (TypeError, ValueError):
+            key = result = None
         if not isinstance(key, str) or not (isinstance(result, dict) or "error" in record):
             raise InputError(
                 f"Line {number} of {self._path} is damaged. Delete that line, and its point "

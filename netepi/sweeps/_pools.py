@@ -1,6 +1,10 @@
 """Tasks on ``concurrent.futures`` executors."""
 
+import os
+import signal
 import tempfile
+import threading
+import time
 from collections import deque
 from collections.abc import Callable, Generator
 from concurrent.futures import (
@@ -15,29 +19,41 @@ from contextlib import closing
 from pathlib import Path
 from typing import Any
 
+from netepi._stopping import is_terminating, only_while
 from netepi.sweeps._worker import Outcome, Outcomes, Parcel, Task, attempt, packed, received
 
 _THREAD_LIMITS = ["OMP", "OPENBLAS", "MKL", "NUMBA"]
 
 # On a worker: the function of the latest job, under the name of the file that it came in.
-_held: dict[str, Parcel] = {}
+_held: dict[str, tuple[Parcel, Callable[[], bool]]] = {}
 
 
 def on_threads(function: Callable[[Any], Any], tasks: list[Task], pool: Executor) -> Outcomes:
     """Run tasks on threads, which need no copy of the function."""
+    wanted = True
 
-    def submit(task: Task) -> Future:
-        return pool.submit(attempt, function, *task)
+    def run(task: Task) -> Outcome:
+        with only_while(lambda: wanted):
+            return attempt(function, *task)
 
-    with closing(_finished(deque(tasks), submit, _queue_length(pool))) as finished:
-        for (position, _), future in finished:
-            yield _failure(position, future) or future.result()
+    try:
+        finished = _finished(deque(tasks), lambda task: pool.submit(run, task), _queue_length(pool))
+        with closing(finished):
+            for (position, _), future in finished:
+                yield _failure(position, future) or future.result()
+    finally:
+        wanted = False
 
 
 def on_pool(function: Callable[[Any], Any], tasks: list[Task], pool: Executor) -> Outcomes:
     """Run tasks on any executor. If it breaks, the tasks that are left fail with its error."""
     waiting = deque(tasks)
-    yield from _delivered(packed(function), waiting, pool, _queue_length(pool))
+    try:
+        yield from _delivered(packed(function), waiting, pool, _queue_length(pool))
+    finally:
+        if is_terminating():  # Its owner will not live to shut it down.
+            for worker in list((getattr(pool, "_processes", None) or {}).values()):
+                worker.kill()
     for position, _ in waiting:
         yield Outcome(position, error=BrokenExecutor("the executor broke before this task began"))
 
@@ -65,7 +81,10 @@ def _in_new_pool(data: bytes, waiting: deque[Task], processes: int, ahead: int) 
 
     threads = str(max(1, loky.cpu_count() // processes))
     pool = loky.ProcessPoolExecutor(
-        processes, env={f"{name}_NUM_THREADS": threads for name in _THREAD_LIMITS}
+        processes,
+        initializer=_serve,
+        initargs=(os.getpid(),),
+        env={f"{name}_NUM_THREADS": threads for name in _THREAD_LIMITS},
     )
     try:
         yield from _delivered(data, waiting, pool, ahead)
@@ -73,6 +92,19 @@ def _in_new_pool(data: bytes, waiting: deque[Task], processes: int, ahead: int) 
         pool.shutdown(kill_workers=True)
         raise
     pool.shutdown()
+
+
+def _serve(parent: int) -> None:
+    """On a new worker: leave Ctrl-C to the parent, and do not outlive it, however it ends."""
+
+    def watch() -> None:
+        while os.getppid() == parent:
+            time.sleep(0.5)
+        os._exit(1)
+
+    signal.signal(signal.SIGINT, lambda *_: None)
+    if os.name == "posix":
+        threading.Thread(target=watch, daemon=True).start()
 
 
 def _delivered(data: bytes, waiting: deque[Task], pool: Executor, ahead: int) -> Outcomes:
@@ -101,14 +133,18 @@ def _delivered(data: bytes, waiting: deque[Task], pool: Executor, ahead: int) ->
 
 def _run(file: str, task: bytes, data: bytes) -> bytes | None:
     """On a worker: the reply to a task, or None if its function has not come."""
-    if (parcel := _held.get(file)) is None:
+    if (held := _held.get(file)) is None:
         try:
-            parcel = Parcel(data or Path(file).read_bytes())
+            # The file goes when the job ends. A worker that never saw it cannot tell.
+            wanted = (lambda: True) if data else Path(file).exists
+            held = Parcel(data or Path(file).read_bytes()), wanted
         except OSError:
             return None
         _held.clear()
-        _held[file] = parcel
-    return parcel.run(task)
+        _held[file] = held
+    parcel, wanted = held
+    with only_while(wanted):
+        return parcel.run(task)
 
 
 def _finished(

@@ -2,6 +2,7 @@
 
 import inspect
 import itertools
+import math
 import warnings
 from collections import Counter
 from collections.abc import Callable, Iterable, Mapping, Set
@@ -18,6 +19,8 @@ from netepi._progress import progress_bar
 from netepi.sweeps._fingerprint import function_digests, value_digest
 from netepi.sweeps._journal import IfChanged, Journal, as_stored
 from netepi.sweeps._tasks import Executor, map_tasks
+
+MOST_POINTS = 4_000_000
 
 Point = dict[str, Any]
 Result = dict[str, Any] | str
@@ -43,7 +46,7 @@ def sweep(
     function : callable
         Returns a dict of results. Lambdas, closures and notebook functions will do.
     grid : mapping
-        The values of each argument. The last varies fastest.
+        The values of each argument. The last varies fastest. At most 4 million combinations.
     executor : int, concurrent.futures.Executor, distributed.Client or str, optional
         A number of local processes, an executor, a Dask client, or a Dask scheduler's address.
         By default the points run one by one in this process. The table is the same on each.
@@ -77,12 +80,13 @@ def sweep(
     results: dict[int, Result] = {}
     journal = None
     if path is not None:
-        journal = Journal(path, list(axes), function_digests(function), if_changed)
-        keys = _keys(axes)
-        results = {i: journal.results[key] for i, key in enumerate(keys) if key in journal.results}
+        journal = Journal(path, list(axes), partial(function_digests, function), if_changed)
+        keys = _keys(axes, False)
+        for known in [keys, _keys(axes, True)] if journal.version == 1 else [keys]:
+            results |= {i: journal.results[k] for i, k in enumerate(known) if k in journal.results}
 
     left = [i for i in range(len(points)) if i not in results]
-    evaluate = partial(_evaluate, function, journal is not None)
+    evaluate = partial(_evaluate, function, journal.version if journal else None)
     outcomes = map_tasks(evaluate, [points[i] for i in left], executor)
     with closing(outcomes), progress_bar("Sweeping", len(points), progress) as advance:
         advance(len(results))
@@ -108,9 +112,15 @@ def _checked_grid(function: Any, grid: Any) -> dict[str, list[Any]]:
             raise InputError(
                 f"grid[{name!r}] is {show(values)}; give a list of values, even if there is one."
             )
-        axes[name] = list(values)
+        axes[name] = list(itertools.islice(values, MOST_POINTS + 1))
         if not axes[name]:
             raise InputError(f"grid[{name!r}] is empty; give at least one value.")
+        if math.prod(map(len, axes.values())) > MOST_POINTS:
+            sizes = " x ".join(f"{len(one):,}" for one in axes.values())
+            raise InputError(
+                f"The grid has at least {sizes} points, and the limit is {MOST_POINTS:,}, because "
+                "each takes about a kilobyte of memory. Give fewer values, or sweep it in parts."
+            )
     try:
         inspect.signature(function, follow_wrapped=False).bind(**axes)
     except TypeError as error:
@@ -120,20 +130,20 @@ def _checked_grid(function: Any, grid: Any) -> dict[str, list[Any]]:
     return axes
 
 
-def _keys(axes: dict[str, list[Any]]) -> list[str]:
+def _keys(axes: dict[str, list[Any]], as_released: bool) -> list[str]:
     """For each point, a name that depends on its values and not on its place in the grid."""
     labelled = []
     for name, values in axes.items():
         seen: Counter[str] = Counter()
         labels = []
-        for digest in map(value_digest, values):
+        for digest in (value_digest(value, as_released) for value in values):
             labels.append(f"{name} {digest} {seen[digest]}")
             seen[digest] += 1
         labelled.append(labels)
     return [value_digest(" ".join(sorted(point))) for point in itertools.product(*labelled)]
 
 
-def _evaluate(function: Callable[..., Any], stored: bool, point: Point) -> Result:
+def _evaluate(function: Callable[..., Any], version: int | None, point: Point) -> Result:
     # The error is put into words where it happens, so that every executor gives the same words.
     try:
         result = function(**point)
@@ -148,7 +158,7 @@ def _evaluate(function: Callable[..., Any], stored: bool, point: Point) -> Resul
                 raise InputError(f"The table already has a column {name!r}; rename that result.")
             if name not in point:
                 new[name] = value
-        return as_stored(new) if stored else new
+        return new if version is None else as_stored(new, version)
     except Exception as error:
         return _error_text(error)
 
@@ -159,10 +169,6 @@ def _error_text(error: BaseException) -> str:
 
 def _table(points: list[Point], results: list[Result]) -> pd.DataFrame:
     errors = [result if isinstance(result, str) else None for result in results]
-    rows = [
-        point if isinstance(result, str) else point | result
-        for point, result in zip(points, results, strict=True)
-    ]
     if failed := [i for i, error in enumerate(errors) if error is not None]:
         where = ", ".join(f"{name}={show(value)}" for name, value in points[failed[0]].items())
         warnings.warn(
@@ -171,4 +177,6 @@ def _table(points: list[Point], results: list[Result]) -> pd.DataFrame:
             RuntimeWarning,
             stacklevel=3,
         )
-    return pd.DataFrame(rows).assign(error=pd.array(errors, dtype="string"))
+    for row, result in zip(points, results, strict=True):
+        row.update({} if isinstance(result, str) else result)
+    return pd.DataFrame(points).assign(error=pd.array(errors, dtype="string"))

@@ -9,8 +9,9 @@ from concurrent import futures
 from typing import TYPE_CHECKING, Any, TypeAlias
 
 from netepi._errors import InputError, is_integer, show
+from netepi._stopping import tidy_on_termination
 from netepi.sweeps._pools import in_processes, on_pool, on_threads
-from netepi.sweeps._worker import Outcomes, attempt
+from netepi.sweeps._worker import Outcomes, Task, attempt
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -25,7 +26,8 @@ def map_tasks(
 
     The function, with all that it holds (a closure's variables, a ``partial``'s arguments),
     goes to each worker once; a task that fails does not stop the others. Closing the generator
-    cancels what has not begun. An executor or client that was passed in is left open.
+    cancels what has not begun, and stops what has at its next `stop_if_unwanted`. So does
+    SIGTERM. An executor or client that was passed in is left open.
 
     ``executor`` is None (one by one, in this process), a number of local worker processes, a
     ``concurrent.futures`` executor, a Dask client, or the address of a Dask scheduler.
@@ -33,6 +35,17 @@ def map_tasks(
     numbered = list(enumerate(tasks))
     if executor is None:
         return (attempt(function, position, task) for position, task in numbered)
+    return _tidily(_elsewhere(function, numbered, executor))
+
+
+def _tidily(outcomes: Outcomes) -> Outcomes:
+    with tidy_on_termination():
+        yield from outcomes
+
+
+def _elsewhere(
+    function: Callable[[Any], Any], numbered: list[Task], executor: Executor
+) -> Outcomes:
     if is_integer(executor) and executor > 0:
         return in_processes(function, numbered, int(executor))
     if isinstance(executor, futures.ThreadPoolExecutor):

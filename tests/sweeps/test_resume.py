@@ -1,3 +1,5 @@
+import datetime
+import json
 import os
 import shutil
 import subprocess
@@ -8,10 +10,12 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+import shapely
 import xarray
 
 import netepi as ne
 from netepi.sweeps._fingerprint import function_digests
+from netepi.sweeps._sweep import _keys
 
 GRID = {"x": [0.1, 0.2, 0.3], "label": ["a", "é"]}
 
@@ -159,7 +163,7 @@ def test_a_killed_script_resumes_in_a_new_process(tmp_path):
         (b"x,y\n1,2\n", "not a sweep's file"),
         (b"\x80\x04\x95", "not a sweep's file"),
         (b'{"format": "netepi-sweep"}\n', "not a sweep's file"),
-        (b'{"format": "netepi-sweep", "version": 2}\n', "version 2.*Upgrade"),
+        (b'{"format": "netepi-sweep", "version": 3}\n', "version 3.*Upgrade"),
     ],
 )
 def test_foreign_files_are_left_alone(path, content, message):
@@ -188,3 +192,99 @@ def test_a_version_1_file_still_resumes(path):
     table = ne.sweep(point, GRID, path=path, if_changed="keep")
     assert Lab.calls == [(0.2, "a")]
     assert table["text"].tolist() == ["aa", "éé"] * 3
+
+
+def test_keys_keep_their_types(path):
+    def keyed(x):
+        Lab.calls.append(x)
+        inner = {1: [{None: 2}], ("NY", (1, 2.5)): 3, False: 4}
+        return {2020: x, "2020": -x, np.int64(7): 0, 0.5: inner, "cost": {"$": [[1, 2]]}}
+
+    plain = ne.sweep(keyed, {"x": [1, 2]})
+    for _ in range(2):
+        table = ne.sweep(keyed, {"x": [1, 2]}, path=path)
+        assert table.to_dict() == plain.to_dict()
+    assert Lab.calls == [1, 2, 1, 2]
+
+
+def test_a_version_1_file_goes_on_with_keys_as_text(path):
+    def yearly(x):
+        return {2020: x, "$": 0}
+
+    header = {"format": "netepi-sweep", "version": 1, "names": ["x"]}
+    path.write_text(json.dumps(header | {"function": function_digests(yearly, True)}) + "\n")
+    ne.sweep(yearly, {"x": [1]}, path=path)
+    table = ne.sweep(yearly, {"x": [1, 2]}, path=path)
+    assert table.columns.tolist() == ["x", "2020", "$", "error"]
+    assert table["2020"].tolist() == [1, 2]
+
+
+class Day(datetime.date):
+    pass
+
+
+@pytest.mark.parametrize(
+    "make",
+    [
+        lambda i: pd.Timestamp(2020, 1, i),
+        lambda i: pd.Timedelta(days=i),
+        lambda i: pd.Period(f"2020-0{i}"),
+        lambda i: Day(2020, 1, i),
+        lambda i: np.datetime64(f"2020-0{i}-01"),
+        lambda i: shapely.LineString([*((k, k) for k in range(50)), (i, 0)]),
+    ],
+)
+def test_one_value_is_never_taken_for_another(path, make):
+    def told(x):
+        Lab.calls.append(x)
+        return {"text": str(x)}
+
+    ne.sweep(told, {"x": [make(1), make(2)]}, path=path)
+    later = [make(2), make(3)]
+    assert ne.sweep(told, {"x": later}, path=path)["text"].tolist() == [*map(str, later)]
+    assert len(Lab.calls) == 3
+
+
+def as_in_pandas(major, last="é", day="2020-03-02"):
+    """What one program holds under pandas 2 and under pandas 3."""
+    text, unit = {2: (object, "ns"), 3: ("string", "us")}[major]
+    days = pd.Series(pd.to_datetime(["2020-03-01", None, day])).dt.as_unit(unit)
+    table = pd.DataFrame({"name": pd.Series(["a", None, last], dtype=text), "day": days})
+    table = table.assign(zoned=days.dt.tz_localize("UTC"), wait=days - days[0])
+    table = table.assign(kind=days.astype("category")).set_axis(pd.Index([*"xyz"], dtype=text))
+    return [table, days.to_numpy(), pd.RangeIndex(2) if major == 3 else pd.Index([0, 1])]
+
+
+def test_the_version_of_pandas_is_no_change():
+    def digests(held):
+        return function_digests(lambda x: held)
+
+    assert digests(as_in_pandas(2)) == digests(as_in_pandas(3))
+    for major in (2, 3):
+        assert digests(as_in_pandas(major)) != digests(as_in_pandas(major, last="e"))
+        assert digests(as_in_pandas(major)) != digests(as_in_pandas(major, day="2020-03-03"))
+
+
+def test_a_version_1_file_is_matched_by_the_digests_of_its_time(path):
+    held = as_in_pandas(2)[0]
+
+    def sized(x):
+        Lab.calls.append(x)
+        return {"size": len(held)}
+
+    assert function_digests(sized, True) != function_digests(sized)
+    (key,) = _keys({"x": [held]}, True)
+    header = {"format": "netepi-sweep", "version": 1, "names": ["x"]}
+    lines = [header | {"function": function_digests(sized, True)}, {"key": key, "result": {"a": 1}}]
+    path.write_text("\n".join(map(json.dumps, lines)))
+    for _ in range(2):
+        assert ne.sweep(sized, {"x": [held]}, path=path)["a"].tolist() == [1]
+    assert Lab.calls == []
+
+
+@pytest.mark.parametrize("name", ["file/sweep.jsonl", "x" * 300, "", "a\0b"])
+def test_a_path_that_cannot_be_written_is_refused_before_any_point(path, name):
+    path.with_name("file").touch()
+    with pytest.raises(ne.InputError, match=r"Cannot (read|write)|zero byte"):
+        ne.sweep(point, GRID, path=path.parent / name)
+    assert Lab.calls == []

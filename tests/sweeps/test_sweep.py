@@ -1,3 +1,5 @@
+import itertools
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -57,3 +59,13 @@ def test_progress_goes_to_standard_error(capsys):
     out, err = capsys.readouterr()
     assert out == ""
     assert "100%" in err
+
+
+@pytest.mark.parametrize(
+    "grid",
+    [dict.fromkeys("abc", range(1000)), {"a": range(10**30)}, {"a": itertools.repeat(1)}],
+)
+def test_a_vast_grid_is_refused_at_once(grid, tmp_path):
+    with pytest.raises(ne.InputError, match="the limit is 4,000,000"):
+        ne.sweep(lambda **_: {}, grid, path=tmp_path / "sweep.jsonl")
+    assert not list(tmp_path.iterdir())

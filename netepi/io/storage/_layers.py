@@ -11,6 +11,8 @@ import numpy as np
 import pandas as pd
 import shapely
 
+from netepi._errors import InputError
+from netepi._files import journals_of
 from netepi.network import centres, has_shapes
 
 OWN_FIELDS = ("fid", "geom")
@@ -36,6 +38,7 @@ def write_layer(file: Path, name: str, table: pd.DataFrame, geometry: Any = None
     """Add a table of numbers and text to a GeoPackage, with a geometry array if there is one."""
     import geopandas
     import pyogrio
+    from pyproj.exceptions import CRSError
 
     table = pd.DataFrame({field: _for_gdal(column) for field, column in table.items()})
     if geometry is not None:
@@ -54,6 +57,11 @@ def write_layer(file: Path, name: str, table: pd.DataFrame, geometry: Any = None
             )
         except (pyogrio.errors.DataSourceError, pyogrio.errors.DataLayerError) as error:
             raise OSError(str(error)) from error
+        except CRSError as error:
+            raise InputError(
+                "The shapes' reference system cannot be written to a GeoPackage. Give them one "
+                "with an EPSG code, as in patches.to_crs(4326)."
+            ) from error
 
 
 def _for_gdal(column: pd.Series) -> Any:
@@ -67,8 +75,14 @@ def _for_gdal(column: pd.Series) -> Any:
 
 @contextmanager
 def opened(file: Path) -> Iterator[sqlite3.Connection]:
-    """A GeoPackage, for reading only."""
-    with closing(sqlite3.connect(f"{file.resolve().as_uri()}?mode=ro", uri=True)) as database:
+    """A GeoPackage as it stands at one moment, with the edits in its ``-wal`` file, to read."""
+    file = file.resolve()
+    with file.open("rb") as stream:
+        writes_ahead = stream.read(19)[18:] == b"\2"
+    # Otherwise SQLite would make journals, and leave them, or fail in a folder that is read-only.
+    mode = "immutable=1" if writes_ahead and not journals_of(file) else "mode=ro"
+    with closing(sqlite3.connect(f"{file.as_uri()}?{mode}", uri=True)) as database:
+        database.execute("BEGIN")
         yield database
 
 
@@ -78,16 +92,33 @@ def has_layer(database: sqlite3.Connection, name: str) -> bool:
     return database.execute(query, [name]).fetchone() is not None
 
 
+def layer_crs(database: sqlite3.Connection, name: str) -> str | None:
+    """The reference system that a layer's shapes are in now, as WKT; None if it names none."""
+    rows = database.execute(
+        "SELECT s.* FROM gpkg_geometry_columns JOIN gpkg_spatial_ref_sys s USING (srs_id) "
+        "WHERE table_name = ?",
+        [name],
+    )
+    system = dict(zip([column for column, *_ in rows.description], rows.fetchone(), strict=True))
+    if system["srs_id"] in (0, -1) or system["srs_name"] == "Undefined SRS":
+        return None
+    # The second holds what the first, older kind of WKT cannot express.
+    texts = [system.get("definition_12_063"), system["definition"]]
+    return next((text for text in texts if text and text != "undefined"), None)
+
+
 def read_layer(database: sqlite3.Connection, name: str, shapes: bool = False) -> dict[str, Any]:
     """Each field's cells, None where empty; the shapes, if asked for, under ``"geom"``."""
     if not has_layer(database, name):
         raise LookupError(f"there is no layer {name!r}")
+    query = "SELECT column_name FROM gpkg_geometry_columns WHERE table_name = ?"
+    (geometry,) = database.execute(query, [name]).fetchone() or ["geom"]
     layer = {}
     for (field,) in database.execute("SELECT name FROM pragma_table_info(?)", [name]).fetchall():
-        if field not in OWN_FIELDS or (shapes and field == "geom"):
+        if field not in ("fid", geometry) or (shapes and field == geometry):
             quoted = field.replace('"', '""')
             rows = database.execute(f'SELECT "{quoted}" FROM {name} ORDER BY fid')
-            layer[field] = [cell for (cell,) in rows]
+            layer["geom" if field == geometry else field] = [cell for (cell,) in rows]
     if shapes:
         # Each shape is well-known binary, after a header whose flags give its length.
         binary = [b and b[8 + _ENVELOPE_BYTES[b[3] >> 1 & 7] :] for b in layer["geom"]]

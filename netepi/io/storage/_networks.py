@@ -16,6 +16,7 @@ from netepi.io.storage._json import decode, encode
 from netepi.io.storage._layers import (
     OWN_FIELDS,
     has_layer,
+    layer_crs,
     opened,
     patch_geometry,
     read_layer,
@@ -53,7 +54,7 @@ def save_network(network: PatchNetwork | nx.DiGraph, path: PathLike) -> Path:
 
 
 def load_network(path: PathLike) -> PatchNetwork:
-    """Load what `save_network` wrote. Values changed and columns added in a GIS come with it."""
+    """Load what `save_network` wrote. What was edited, added or reprojected in a GIS comes too."""
     with loading(path, "network") as file:
         return read_geopackage(file)
 
@@ -95,6 +96,7 @@ def read_geopackage(file: Path) -> PatchNetwork:
         require_header(about, "network")
         patch_cells = read_layer(database, "patches", shapes=about["shapes"] is not None)
         edge_cells = read_layer(database, "edges")
+        crs = about["shapes"] and _crs(about["shapes"]["crs"], layer_crs(database, "patches"))
 
     ids = pd.Index(restored(patch_cells.pop("id"), about["ids"]), name="id", tupleize_cols=False)
     shapes = patch_cells.pop("geom", None)
@@ -103,11 +105,19 @@ def read_geopackage(file: Path) -> PatchNetwork:
         import geopandas
 
         patches.insert(about["shapes"]["position"], "geometry", shapes)
-        patches = geopandas.GeoDataFrame(patches, crs=about["shapes"]["crs"])
+        patches = geopandas.GeoDataFrame(patches, crs=crs)
     ends = {end: _ends(edge_cells.pop(end), about["ids"]) for end in ("origin", "destination")}
     edges = _frame(edge_cells, about["edge_columns"]).assign(**ends)
     account = Account(decode(about["figures"]), tuple(about["notes"]))
     return PatchNetwork(patches.set_axis(ids), edges, account=account)
+
+
+def _crs(saved: str | None, layer: str | None) -> str | None:
+    """The layer's system, which a GIS may have changed; in the saved words if it has not."""
+    from pyproj import CRS
+
+    same = saved and layer and CRS(layer).equals(saved, ignore_axis_order=True)
+    return saved if same else layer or saved
 
 
 def _table(

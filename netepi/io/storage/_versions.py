@@ -12,7 +12,7 @@ from shapely.errors import ShapelyError
 
 import netepi
 from netepi._errors import InputError
-from netepi._files import PathLike
+from netepi._files import PathLike, as_path
 
 VERSIONS = {"network": 1, "run": 1}
 
@@ -50,7 +50,7 @@ def loading(path: PathLike, what: str) -> Iterator[Path]:
     """Yield the path, and turn whatever goes wrong in reading it into a plain message."""
     if not isinstance(path, str) and not hasattr(path, "__fspath__"):
         raise InputError(f"path is a {type(path).__name__}; give the path of a saved {what}.")
-    file = Path(path).expanduser()
+    file = as_path(path)
     try:
         with file.open("rb") as stream:
             start = stream.read(16)
@@ -70,6 +70,10 @@ def loading(path: PathLike, what: str) -> Iterator[Path]:
     except InputError as error:
         raise InputError(f"In {file}: {error}") from error
     except _DAMAGE as error:
+        if getattr(error, "sqlite_errorname", "").startswith("SQLITE_BUSY"):
+            raise InputError(
+                f"Another program is writing to {file}. Save or close it there, and try again."
+            ) from error
         raise InputError(
             f"{file} is damaged or incomplete ({type(error).__name__}: {error}). Copy it again, "
             f"or save the {what} again."

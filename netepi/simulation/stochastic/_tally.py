@@ -10,6 +10,7 @@ import numpy as np
 from scipy import sparse
 
 from netepi._arrays import Floats, Ints
+from netepi._stopping import stop_if_unwanted
 from netepi._errors import InputError
 from netepi._progress import progress_bar
 from netepi.models import System, system_of
@@ -94,7 +95,7 @@ def run_batch(plan: Plan, numbers: range) -> tuple[Ints, Record]:
     ones = np.ones(n_sites, dtype=np.int64)
     by_home = sparse.csr_array((ones, (system.site_home, np.arange(n_sites))))
     counts = np.empty((len(series), len(plan.times), system.n_patches, len(numbers)), np.int64)
-    for row, _, incidences in batch.outputs():
+    for row, _, incidences in batch.outputs(stop_if_unwanted):
         residents = by_home @ batch.states.transpose(2, 1, 0).reshape(n_sites, -1)
         counts[:size, row] = residents.reshape(system.n_patches, size, -1).swapaxes(0, 1)
         counts[-1, row] = incidences.T
