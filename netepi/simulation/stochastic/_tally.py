@@ -10,9 +10,9 @@ import numpy as np
 from scipy import sparse
 
 from netepi._arrays import Floats, Ints
-from netepi._stopping import stop_if_unwanted
 from netepi._errors import InputError
 from netepi._progress import progress_bar
+from netepi._stopping import stop_if_unwanted
 from netepi.models import System, system_of
 from netepi.simulation._output import Output
 from netepi.simulation._run import Run
