@@ -72,8 +72,7 @@ def test_no_modules_import_each_other_in_a_circle():
     )
     assert imports.has_edge("netepi.network._geography", "netepi.network._shapes")
     circles = [sorted(c) for c in nx.strongly_connected_components(imports) if len(c) > 1]
-    excepted = ["netepi.simulation.stochastic._batch", "netepi.simulation.stochastic._plan"]
-    assert [circle for circle in circles if circle != excepted] == []
+    assert circles == []
 
 
 def test_linear_algebra_knows_no_epidemiology():
