@@ -11,12 +11,14 @@ from netepi._errors import ConvergenceError
 from netepi.simulation._output import Output
 from netepi.simulation._timeline import Period, Timeline
 
+_SMALLEST = 1e-290
+
 
 class SciPyIntegrator:
     """DOP853, which shares neither steps nor error control with the other methods.
 
     SciPy bounds the root mean square of the errors, so it is asked for far more than
-    ``tolerance``. Values below 1e-16 of the infected at a period's start are not controlled.
+    ``tolerance``. Every site's error is relative, except while it fills from almost nothing.
     """
 
     def __init__(self, timeline: Timeline, tolerance: float) -> None:
@@ -29,16 +31,25 @@ class SciPyIntegrator:
         self._system = system = period.system
         self._dense: Any = None
         self._counted: Floats = np.zeros(system.n_patches)
-        self.day = period.start
+        self.day, self._period = period.start, period
         scale = state[list(system.infected)].sum() or state.sum() or 1.0
         start = np.append(state, self._counted)
-        atol = max(1e-16 * self._rtol * scale, 1e-100)
-        self._solver = DOP853(self._rhs, self.day, start, period.end, rtol=self._rtol, atol=atol)
+        self._loose = max(1e-16 * self._rtol * scale, 1e-100)
+        # Its clock starts at 0, where floats can tell the shortest steps apart.
+        length = period.end - period.start
+        self._solver = DOP853(self._rhs, 0, start, length, rtol=self._rtol, atol=self._loose)
 
     def step(self) -> None:
-        if message := self._solver.step():
+        solver, period = self._solver, self._period
+        filling = (solver.y == 0) | (solver.f > np.abs(solver.y))
+        solver.atol = np.where(filling, self._loose, _SMALLEST)
+        with np.errstate(over="ignore", invalid="ignore"):  # Such a step is rejected.
+            message = solver.step()
+        if message:
             raise ConvergenceError(f"SciPy's integrator stopped on day {self.day:g}: {message}")
-        self.day, self._dense = self._solver.t, None
+        finished = solver.status == "finished"
+        self.day = period.end if finished else min(period.start + solver.t, period.end)
+        self._dense = None
         self._steps += 1
 
     def state(self, day: float) -> Floats:
@@ -62,16 +73,16 @@ class SciPyIntegrator:
         if day == self.day:
             return self._split(self._solver.y)
         self._dense = self._dense or self._solver.dense_output()
-        return self._split(self._dense(day))
+        return self._split(self._dense(day - self._period.start))
 
     def _split(self, y: Floats) -> tuple[Floats, Floats]:
         """The state, and the cases by home since the period began."""
         n = self._system.n_patches
         return y[:-n].reshape(self._system.shape), y[-n:]
 
-    def _rhs(self, day: float, y: Floats) -> Floats:
+    def _rhs(self, elapsed: float, y: Floats) -> Floats:
         self._evaluations += 1
         system, state = self._system, self._split(y)[0]
-        force = self._timeline.hazards(system, day, state)
+        force = self._timeline.hazards(system, self._period.start + elapsed, state)
         cases = system.by_home(system.incidence(state, force))
         return np.append(system.rhs(state, force), cases)

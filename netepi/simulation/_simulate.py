@@ -19,6 +19,7 @@ from netepi._errors import (
 from netepi._progress import progress_bar
 from netepi.models import Model, System, system_of
 from netepi.network import PerPatch
+from netepi.simulation._guard import require_conserved, require_positive
 from netepi.simulation._interventions import Intervention, checked_interventions
 from netepi.simulation._native import Stepper
 from netepi.simulation._output import Integrator, Output
@@ -105,17 +106,20 @@ def simulate(
         warn(slip)
     output = Output.empty(system, times)
     with closing(integrator), progress_bar("Simulating", timeline.days, progress) as done:
-        for period, rows in _march(timeline, integrator, state, times):
+        for period, rows in _march(timeline, integrator, state, times, tolerance):
             if period.start < period.end:
                 integrator.record(output, rows)
                 done(integrator.day)
     output.write(-1, period.system, state)
+    require_positive(output.residents, tolerance)
+    if trips := system.shape[1] > system.n_patches:
+        require_positive(output.present, tolerance)
     return Run(
         model,
         times,
         integrator.work() | {"tolerance": float(tolerance)},
         _residents=output.residents,
-        _present=output.present if system.shape[1] > system.n_patches else None,  # type: ignore[arg-type]
+        _present=output.present if trips else None,  # type: ignore[arg-type]
         _incidence=output.incidence,
         interventions=changes,
         _start=frozen(people),
@@ -140,7 +144,7 @@ def replay(run: Run, days: Floats | None = None) -> Iterator[Snapshot]:
     tolerance = run.settings.get("tolerance", _TOLERANCE)
     compiled = run.settings.get("compiled")
     with closing(_integrator(timeline, method, tolerance, compiled, None)) as integrator:
-        for period, rows in _march(timeline, integrator, state, times):
+        for period, rows in _march(timeline, integrator, state, times, tolerance):
             for day in times[rows].tolist():
                 now = integrator.state(day) if period.start < period.end else state
                 yield Snapshot(day, now, period.system.with_transmission(timeline.season(day)))
@@ -158,7 +162,7 @@ def start_of(run: Run) -> Floats:
 
 
 def _march(
-    timeline: Timeline, integrator: Integrator, state: Floats, times: Floats
+    timeline: Timeline, integrator: Integrator, state: Floats, times: Floats, tolerance: float
 ) -> Iterator[tuple[Period, range]]:
     """After each step, yield the rows whose times lie from its start to just before its end.
 
@@ -176,7 +180,9 @@ def _march(
             integrator.step()
             first, row = row, int(times.searchsorted(integrator.day))
             yield period, range(first, row)
-        state[:] = integrator.state(period.end)
+        reached = integrator.state(period.end)
+        require_conserved(period, state, reached, tolerance)
+        state[:] = reached
 
 
 def _integrator(

@@ -68,9 +68,17 @@ def test_a_forked_process_can_use_threads(shared_work):
         assert np.array_equal(pool.apply_async(infectious).get(120), expected)
 
 
-def test_an_interruption_stops_the_run_and_its_threads(shared_work):
+@pytest.fixture
+def ctrl_c():
+    """A process that a script starts with & ignores SIGINT, and Python then leaves it ignored."""
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield lambda seconds: threading.Timer(seconds, signal.raise_signal, [signal.SIGINT]).start()
+    signal.signal(signal.SIGINT, before)
+
+
+def test_an_interruption_stops_the_run_and_its_threads(shared_work, ctrl_c):
     expected = infectious()
-    threading.Timer(0.2, signal.raise_signal, [signal.SIGINT]).start()
+    ctrl_c(0.2)
     with pytest.raises(KeyboardInterrupt):
         ne.simulate(MODEL, 1e8, {0: 5}, every=1e7, method="explicit", compiled=True, threads=2)
     assert not [thread for thread in threading.enumerate() if thread.name == "netepi"]

@@ -12,6 +12,9 @@ from netepi.simulation._native._rates import Rates
 from netepi.simulation._output import Output
 from netepi.simulation._timeline import Timeline
 
+# A closed trip empties for ever, so that its relative errors add up over hundreds of e-foldings.
+_CLOSED_MARGIN = 30
+
 
 class Stages:
     """Computes the steps of one period. It starts at once; `CompiledStages` runs faster."""
@@ -19,6 +22,7 @@ class Stages:
     def __init__(self, timeline: Timeline, rates: Rates, work: Work) -> None:
         self.timeline, self.work = timeline, work
         self.system, self.implicit = rates.system, Implicit(rates)
+        self._trips = rates.trips
         self.force: Floats = np.zeros(1)
         """The force of infection at the last stage."""
 
@@ -49,6 +53,32 @@ class Stages:
                 self._add_up(stage + 1)
                 work.totals[stage + 1, work.cases : work.met] = cases
             return self._error(method, step)
+
+    def trip_error(self, method: Tableau, step: Attempt) -> float:
+        """The largest error among the people on trips, where errors can cancel in every total.
+
+        Each is measured against the smaller of the totals to which it belongs. A trip that is
+        emptying may be all that joins a patch to infection, so each is also measured against
+        the trip's own people, until those are too few to count beside the infected at its ends.
+        """
+        work, system, n = self.work, self.system, self.system.n_patches
+        if system.shape[1] == n:
+            return 0.0
+        trips, rows = self._trips, work.vectors.reshape(len(work.vectors), -1)
+        errors = step.size * method.error @ rows[1 : len(method.nodes) + 1]
+        errors = np.abs(errors.reshape(work.vectors.shape[1:])[n:])
+        with np.errstate(all="ignore"):
+            scales = self._scales(step)[: work.cases].reshape(2, n, -1)
+            totals = np.minimum(
+                scales[0].take(trips.origin, 0), scales[1].take(trips.destination, 0)
+            )
+            infected = np.abs(work.totals[0, : work.cases]).reshape(2, n, -1)
+            infected = infected[..., list(system.infected)].sum(axis=2)
+            own = np.abs(work.vectors[0, n:] @ np.ones(errors.shape[1]))
+            own += np.minimum(infected[0, trips.origin], infected[1, trips.destination])
+            own = np.where(trips.travel.all(axis=0), own, own / _CLOSED_MARGIN)
+            own = np.where(own > 0, own + SMALLEST, np.inf)
+            return float((errors / np.minimum(totals, own[:, None])).max())
 
     def advance(self, method: Tableau, size: float) -> None:
         """Make the end of the last attempt the state."""
@@ -106,13 +136,17 @@ class Stages:
         if not np.isfinite(work.ahead).all():
             return np.inf
         errors = np.abs(step.size * method.error @ stages)[: work.met]
-        old = np.abs(work.totals[0, : work.met])
-        old = np.maximum(old, np.minimum(work.peaks, step.leeway * old))
-        old[work.cases :] = step.size * work.peaks[work.cases :]
         errors[work.cases :] = np.abs(
             step.size * step.case_weight * method.case_error @ stages[:, work.cases : work.met]
         )
+        return float(np.max(errors / self._scales(step)))
+
+    def _scales(self, step: Attempt) -> Floats:
+        """What the error of each total is measured against."""
+        work = self.work
+        old = np.abs(work.totals[0, : work.met])
+        old = np.maximum(old, np.minimum(work.peaks, step.leeway * old))
+        old[work.cases :] = step.size * work.peaks[work.cases :]
         new = np.abs(work.ahead[: work.met])
         allowance = np.maximum(new / (old * step.free_growth), 1) ** step.discount
-        errors /= (np.maximum(old, new) + SMALLEST) * allowance
-        return float(np.max(errors, where=old > 0, initial=0))
+        return np.where(old > 0, (np.maximum(old, new) + SMALLEST) * allowance, np.inf)

@@ -105,7 +105,10 @@ class Stepper:
         while True:
             size = self._next_size(left)
             step = self._attempt(size, left, first)
-            error = self._stages.attempt(method, step) / (self._allowed * method.slack)
+            error = self._stages.attempt(method, step)
+            if math.isfinite(error):
+                error = max(error, self._stages.trip_error(method, step))
+            error /= self._allowed * method.slack
             self._counts["evaluations"] += len(method.nodes) - first
             if error <= 1:
                 break
