@@ -47,7 +47,9 @@ class Parameters(Mapping[str, Any]):
         self.owners.update({edge_key(name): "edges" for name in columns})
         self.owners.update({(name,): "model" for name in own})
         given |= {edge_key(n): n for n in columns} | {(n,): v for n, (v, _) in own.items()}
-        self.arrays = {key: self._array(key, v) for key, v in given.items() if v is not None}
+        if disease.recruitment is None:
+            del given["recruitment",]
+        self.arrays = {key: self._array(key, value) for key, value in given.items()}
         self.changed: dict[Key, Any] = {}
         """What has been replaced since the model was built: a number, or the array."""
         self._check()
