@@ -1,9 +1,12 @@
 """The ``[network]`` table of a scenario."""
 
 from collections.abc import Callable
+from typing import Any
 
-from netepi._errors import listed
+from netepi._errors import InputError, listed
 from netepi.cli._section import Section, argument_names
+from netepi.cli._spelling import key as as_key
+from netepi.cli._spelling import respelt
 from netepi.datasets import us_air_travel
 from netepi.io.reading import read_columns, read_network, read_patches
 from netepi.io.storage import load_network
@@ -16,6 +19,7 @@ _FLOW_MODELS: dict[str, Callable[..., PatchNetwork]] = {
     "adjacency": adjacency,
 }
 _SOURCES = ("flows", "saved", "dataset", *_FLOW_MODELS)
+_FILES = ("flows", "patches", "geometry")
 _AFTERWARDS = ("columns", "subnetwork", "aggregate", "as_moves")
 
 
@@ -24,7 +28,10 @@ def build_network(section: Section) -> PatchNetwork:
     readers: list[Callable[..., PatchNetwork]] = [read_network, read_patches, *_DATASETS.values()]
     keys = [name for reader in readers for name in argument_names(reader)]
     section.allow(dict.fromkeys([*keys, *_SOURCES, *_AFTERWARDS]))
-    network = _source(section.without(*_AFTERWARDS))
+    try:
+        network = _source(section.without(*_AFTERWARDS))
+    except InputError as error:
+        raise type(error)(respelt(str(error), keys, as_key)) from error
     if "columns" in section:
         network = _with_columns(network, section)
     with section.blamed():
@@ -35,6 +42,15 @@ def build_network(section: Section) -> PatchNetwork:
         if section.get("as_moves", bool):
             network = network.as_moves()
     return network
+
+
+def reading_arguments(section: Section) -> dict[str, Any]:
+    """The arguments of `read_network` or `read_patches` in a table; none for another source."""
+    arguments = {k: v for k, v in section.values.items() if k in argument_names(read_network)}
+    for key in arguments.keys() & _FILES:
+        paths = section.paths(key)
+        arguments[key] = [*map(str, paths)] if isinstance(paths, list) else str(paths)
+    return arguments if arguments.keys() & _FILES else {}
 
 
 def _source(section: Section) -> PatchNetwork:
@@ -49,7 +65,7 @@ def _source(section: Section) -> PatchNetwork:
     if source == "saved":
         return section.without(source).call(load_network, path=section.path(source))
 
-    files = [key for key in ("flows", "patches", "geometry") if key in section]
+    files = [key for key in _FILES if key in section]
     section = section.having(**{key: section.paths(key) for key in files})
     if source == "flows":
         return section.call(read_network)

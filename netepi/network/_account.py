@@ -11,6 +11,7 @@ from netepi._display import Printable, Rows
 
 _MOST_SHOWN = 8
 _MOST_LINES = 12
+_NOT_SHOWN = ("guesses", "inferred", "first_flows")
 
 
 @dataclass(frozen=True, repr=False)
@@ -32,6 +33,14 @@ class Account(Printable):
     def __getitem__(self, name: str) -> Any:
         return self.figures[name]
 
+    @property
+    def guesses(self) -> tuple[str, ...]:
+        """The choices that changed a total or the patches without evidence in the files.
+
+        Each was warned of when the files were read, and names the argument that settles it.
+        """
+        return tuple(self.figures.get("guesses", ()))
+
     def to_dict(self) -> dict[str, Any]:
         """The figures, and the notes under ``"notes"``, ready for JSON."""
         return {**deepcopy(dict(self.figures)), "notes": list(self.notes)}
@@ -40,10 +49,12 @@ class Account(Printable):
         return Account({**self.figures, **figures}, self.notes + notes)
 
     def _figure_rows(self) -> Rows:
-        return [(_label(name), _lines(name, value)) for name, value in self.figures.items()]
+        shown = {name: value for name, value in self.figures.items() if name not in _NOT_SHOWN}
+        return [(_label(name), _lines(name, value)) for name, value in shown.items()]
 
     def _describe(self) -> tuple[str, Rows]:
-        return "How the network was made", self._figure_rows() + [("note", n) for n in self.notes]
+        said = [("note", note) for note in self.notes] + [("guess", g) for g in self.guesses]
+        return "How the network was made", self._figure_rows() + said
 
 
 def _label(name: Any) -> str:

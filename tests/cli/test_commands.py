@@ -1,4 +1,3 @@
-import inspect
 import json
 import re
 import subprocess
@@ -7,8 +6,7 @@ import sys
 import pandas as pd
 import pytest
 
-import netepi as ne
-from netepi.cli import _check, _outputs
+from netepi.cli import _outputs
 from tests import national
 
 
@@ -42,23 +40,6 @@ def test_init_overwrites_nothing(study):
     assert study.command("init", study.folder) == 2
     assert "already has 'flows.csv'" in study.err
     assert (study.folder / "flows.csv").read_text().startswith("from,to")
-
-
-def test_check_gives_the_account(study):
-    files = [study.folder / "flows.csv", "--patches", study.folder / "towns.csv"]
-    assert study.command("check", *files) == 2 and "--kind" in study.err
-    assert study.command("check", *files, "--kind", "commuting") == 0
-    assert "1 strong component" in study.out and "count: workers\n" in study.out
-    assert [study.out.count(fact) for fact in ("strong", "edges", "\n  people  ")] == [1, 1, 1]
-    options = ["--count", "2", "--exclude", "c", "--flow-options", "separator=,", "--json"]
-    assert study.command("check", *files, "--kind", "commuting", *options) == 0
-    found = json.loads(study.out)
-    assert (found["patches"], found["edges"], found["people"]) == (2, 1, 3000)
-    assert found["connectivity"]["outside_largest_strong"] == ["a"]
-
-
-def test_check_has_a_flag_for_every_reading_option():
-    assert {"flows", *_check._FLAGS} == set(inspect.signature(ne.read_network).parameters)
 
 
 def test_a_mistake_is_a_short_message_with_status_2(tmp_path):

@@ -1,4 +1,14 @@
+import warnings
+
 import pytest
+
+from netepi import NetepiWarning
+
+
+@pytest.fixture(autouse=True)
+def no_unexpected_guess():
+    with warnings.catch_warnings(action="error", category=NetepiWarning):
+        yield
 
 
 @pytest.fixture

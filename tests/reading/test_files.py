@@ -75,6 +75,7 @@ SAME = {
     "utf-16 unmarked": FLOWS.encode("utf-16-be"),
     "gzip": gzip.compress(FLOWS.encode()),
     "bzip2": bz2.compress(FLOWS.encode()),
+    "bzip2, least packed": bz2.compress(FLOWS.encode(), 1),
     "xz": lzma.compress(FLOWS.encode()),
     "zip": zipped({"a/f.csv": FLOWS, "__MACOSX/a/._f.csv": "x", "README.txt": "Read me"}),
     "parquet": flows().to_parquet(),
@@ -250,6 +251,22 @@ def test_size_limits(write, monkeypatch):
 
 
 @pytest.mark.parametrize(
+    "pack", [bytes, gzip.compress, bz2.compress, lambda b: zipped({"a.csv": b})]
+)
+@pytest.mark.parametrize("content", [BODY * 4000, FLOWS + ",,\n" * 8000], ids=["bytes", "cells"])
+def test_a_table_that_would_exhaust_memory_is_refused(write, monkeypatch, pack, content):
+    monkeypatch.setattr(_bytes, "memory_limit", lambda: 10**6)
+    with pytest.raises(InputError, match=r"limit of .* GB of memory: it needs"):
+        read(write(pack(content.encode())))
+
+
+def test_parquet_is_sized_before_it_is_unpacked(write, monkeypatch):
+    monkeypatch.setattr(_bytes, "memory_limit", lambda: 10**6)
+    with pytest.raises(InputError, match="GB of memory"):
+        read(write(pd.concat([flows()] * 5000).to_parquet()))
+
+
+@pytest.mark.parametrize(
     "form", ["titles and notes", "blocks", "aligned spaces", "zip", "workbook"]
 )
 def test_damage_gives_a_network_or_a_message(write, form):
@@ -259,7 +276,8 @@ def test_damage_gives_a_network_or_a_message(write, form):
         at = rng.randrange(len(whole))
         rest = rng.choice([b"", whole[at:], whole[at + 5 :]])
         try:
-            network = read(write(whole[:at] + rng.choice([b"", b'"', b"\n", b",", b"\xff"]) + rest))
+            damage = rng.choice([b"", b'"', b"\n", b",", b"\xff"])
+            network = read(write(whole[:at] + damage + rest), strict=True)
         except InputError:
             continue
         assert people(network) == PEOPLE

@@ -194,7 +194,7 @@ def test_other_columns_of_numbers_follow_their_edges(write):
 
 def test_a_column_that_differs_within_a_pair_is_left_out(write):
     table = write("from,to,count,km,cost\nEly,Rye,4,13,2\nRye,Ely,1,14,2\nEly,Rye,5,13,3\n")
-    network = read(table, write(TOWNS, "p.csv"))
+    network = read(table, write(TOWNS, "p.csv"), repeated_pairs="sum")
     assert network.edges.iloc[:, 4:].to_dict("list") == {"count": [9, 1], "km": [13, 14]}
     assert "Left out the columns 'cost'" in notes(network)
 

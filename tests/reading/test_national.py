@@ -3,7 +3,7 @@
 import pandas as pd
 import pytest
 
-from netepi import read_network
+from netepi import read_network, read_patches
 
 from .samples import counts, people
 
@@ -121,3 +121,15 @@ def test_patchsim(reference_data):
     folder = reference_data / "formats/patchsim"
     network = read_network(folder / "test_net.txt", folder / "test_pop.txt", kind="commuting")
     assert totals(network) == (3, 25_000, 4, 250)
+
+
+def test_populations_by_age(reference_data):
+    states = read_patches(reference_data / "ages/us_states_age_2023.csv").patches
+    assert (len(states), states["population"].sum()) == (51, 334_914_895)
+    assert states.loc["01", "1"] == 58_419
+
+    options = {"where": {0: "31.12.2019"}}
+    path = reference_data / "ages/12411-0018.csv.gz"
+    districts = read_patches(path, id=1, population=range(3, 37), patch_options=options).patches
+    assert (len(districts), districts["population"].sum()) == (401, 83_166_711)
+    assert districts.filter(regex="^(männ|weib)lich .*Jahre").to_numpy().sum() == 83_166_711

@@ -1,11 +1,18 @@
 """Number formats, suppressed values and shares."""
 
+import warnings
+
 import pandas as pd
 import pytest
 
 from netepi import InputError, read_patches
 
 from .samples import COUNTS, FLOWS, counts, flows, notes, people, read
+
+
+@pytest.fixture(autouse=True)
+def fractions_of_people(no_unexpected_guess):
+    warnings.filterwarnings("ignore", ".*its decimals suggest")
 
 
 def populations(write, cells, separator=";", **options):

@@ -1,16 +1,19 @@
 """Boundaries and coordinates."""
 
 import json
+import sqlite3
 import zipfile
+from contextlib import closing
 
 import geopandas
 import pandas as pd
+import pyogrio
 import pytest
 from shapely import Polygon, box
 
 from netepi import InputError, read_patches
 
-from .samples import PEOPLE, notes, patches, people, read
+from .samples import COUNTS, PEOPLE, counts, flows, notes, patches, people, read
 
 WEST = {"01001": 1, "01003": 3, "NA": 5}
 
@@ -55,6 +58,38 @@ def test_layers(tmp_path):
     assert wests(read(geometry=path, geometry_options={"layer": "coarse"})) == WEST
     with pytest.raises(InputError, match="Did you mean 'coarse'"):
         read(geometry=path, geometry_options={"layer": "course"})
+
+
+def test_tables_in_any_layer_of_a_geopackage(tmp_path):
+    path = tmp_path / "s.gpkg"
+    shapes().to_file(path, layer="districts")
+    for name, table in {"moves": flows(), "people": patches()}.items():
+        pyogrio.write_dataframe(table, path, layer=name)
+    network = read(path, path, path)
+    assert (counts(network), people(network), wests(network)) == (COUNTS, PEOPLE, WEST)
+    shapes().assign(pop=[7, 9, 30]).to_file(path, layer="districts")
+    with pytest.raises(InputError, match="Took the one with shapes"):
+        read_patches(path, strict=True)
+    assert people(read_patches(path, patch_options={"layer": "people"})) == PEOPLE
+
+
+def test_edits_that_a_gis_still_holds_are_read(tmp_path):
+    pyogrio.write_dataframe(patches(), path := tmp_path / "s.gpkg", layer="people")
+    with closing(sqlite3.connect(path, isolation_level=None)) as gis:
+        gis.execute("PRAGMA journal_mode=WAL")
+        gis.execute("UPDATE people SET population = 5 WHERE id = 'NA'")
+        assert people(read_patches(path)) == {**PEOPLE, "NA": 5}
+
+
+def test_an_id_in_two_columns_of_the_shapes():
+    towns = patches({"01003": 50, "03001": 61, "11001": 75})
+    parts = {"area": [9, 7, 4], "county": ["001", "003", "001"], "state": [3, 1, 11]}
+    boxes = geopandas.GeoDataFrame(
+        parts, geometry=[box(x, 0, x + 1, 1) for x in range(3)], crs=4326
+    )
+    network = read_patches(towns, boxes)
+    assert wests(network) == {"01003": 1, "03001": 0, "11001": 2}
+    assert network.account["columns"]["geometry_id"] == "state + county"
 
 
 def test_topojson_and_feature_ids(write):

@@ -7,7 +7,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from netepi import InputError, PatchNetwork, read_patches
+from netepi import InputError, NetepiWarning, PatchNetwork, read_patches
 
 from .samples import COUNTS, PEOPLE, counts, flows, notes, patches, people, read
 
@@ -78,8 +78,10 @@ def test_regions_without_flows_are_questioned():
 def test_totals_by_name_and_remainders():
     table = patches({**PEOPLE, "99": 3_300_000, "010xx": 40, "Other": 9})
     table["name"] = ["Ely", "Rye", "Totaleinsk", "Country total", "Rest", "Elsewhere"]
-    assert people(read(None, table)) == PEOPLE
-    assert people(read(None, table, keep=["Other"])) == {**PEOPLE, "Other": 9}
+    with pytest.warns(NetepiWarning, match="'99', '010xx', 'Other'"):
+        assert people(read(None, table)) == PEOPLE
+    with pytest.warns(NetepiWarning, match="'99', '010xx' "):
+        assert people(read(None, table, keep=["Other"])) == {**PEOPLE, "Other": 9}
 
 
 def test_a_dash_is_a_place_that_is_no_more():
@@ -110,7 +112,8 @@ def test_other_repeats_are_not_guessed_at():
         read_patches(years)
     chosen = read_patches(years, patch_options={"where": {"year": 2020}})
     assert people(chosen) == {"a": 71, "b": 52}
-    assert people(read_patches(years, repeated_ids="sum")) == {"a": 141, "b": 102}
+    with pytest.warns(NetepiWarning, match="differ in year"):
+        assert people(read_patches(years, repeated_ids="sum")) == {"a": 141, "b": 102}
     copies = pd.concat([patches(), patches()[:1]])
     assert people(read_patches(copies, repeated_ids="once")) == PEOPLE
     for table, how in [(copies, None), (years, "once")]:
@@ -134,7 +137,8 @@ def test_other_columns_keep_their_meaning(write):
 
 
 def test_repeated_pairs_are_summed_and_reported():
-    network = read(pd.concat([flows(), flows()[:1]]))
+    with pytest.warns(NetepiWarning, match="repeat a pair"):
+        network = read(pd.concat([flows(), flows()[:1]]))
     assert counts(network) == {**COUNTS, ("01001", "01003"): 2400}
     assert network.account["merged_rows"] == 1
     assert "'01001' to '01003'" in notes(network)
@@ -180,7 +184,8 @@ def test_shuffling_changes_nothing_and_the_account_adds_up(rows, random):
     networks = []
     for _ in range(2):
         table = pd.DataFrame(random.sample(rows, len(rows)), columns=["from", "to", "n"])
-        networks.append(read(table, patches(dict(random.sample(places, 5))), unknown="drop"))
+        towns = patches(dict(random.sample(places, 5)))
+        networks.append(read(table, towns, unknown="drop", repeated_pairs="sum"))
     assert counts(networks[0]) == counts(networks[1])
     assert people(networks[0]) == people(networks[1])
 

@@ -10,10 +10,11 @@ from typing import Any
 
 import pandas as pd
 
-from netepi._errors import InputError, listed, suggest
+from netepi._errors import InputError, is_integer, listed, suggest
 from netepi.io.reading._bytes import File, damaged, members
 from netepi.io.reading._encoding import as_utf8
 from netepi.io.reading._options import Log, Options
+from netepi.io.reading._table import name_key
 
 _SHAPEFILE_PARTS = (".shp", ".shx", ".dbf", ".prj", ".cpg")
 
@@ -29,42 +30,38 @@ def layers(file: File, options: Options, log: Log) -> dict[str, pd.DataFrame]:
             return _json(file, folder, options, log)
         if file.kind == "geopackage":
             (folder / "shapes.gpkg").write_bytes(file.data)
+            if (edits := Path(f"{file.path}-wal")).exists():  # while a GIS holds the file open
+                (folder / "shapes.gpkg-wal").write_bytes(edits.read_bytes())
             return _gdal_layers(file, folder / "shapes.gpkg", options)
         if file.kind == "shapefile":
             beside = [p for p in file.path.parent.iterdir() if p.stem == file.path.stem]
-            parts = {p.suffix.lower(): p for p in beside if p.suffix.lower() in _SHAPEFILE_PARTS}
-            contents = {suffix: path.read_bytes() for suffix, path in parts.items()}
-            return {"": _shapefile(file.name, contents, folder, options)}
-        return _zipped(file, folder, options)
+            parts = {p.suffix.lower(): p for p in beside}
+            return {"": _shapefile(file.name, parts, folder, options)}
+        with zipfile.ZipFile(io.BytesIO(file.data)) as archive:
+            names, frames = members(archive), {}
+            stems = [name[:-4] for name in names if name.lower().endswith(".shp")]
+            for stem in chosen(file, "layer", stems, options.layer or options.member):
+                own = {n[-4:].lower(): zipfile.Path(archive, n) for n in names if n[:-4] == stem}
+                frames[stem] = _shapefile(f"{file.name}/{stem}.shp", own, folder, options)
+        return frames
 
 
-def _choose(file: File, names: list[str], wanted: str | None) -> list[str]:
-    if wanted is None:
-        return names
-    stem = wanted.removesuffix(".shp")
+def chosen(file: File, what: str, names: list[str], wanted: Any) -> list[str]:
+    """The sheet or layer that an option names, or all of them."""
+    if wanted is None or (is_integer(wanted) and 0 <= wanted < len(names)):
+        return names if wanted is None else [names[wanted]]
+    stem = str(wanted).removesuffix(".shp")
     found = [name for name in names if stem in (name, PurePosixPath(name).name)]
-    if not found:
-        raise InputError(
-            f"{file.name} has no layer {wanted!r}; it has {listed(names, 10)}."
-            f"{suggest(wanted, names)}"
-        )
-    return found
+    if found := found or [name for name in names if name_key(name) == name_key(stem)]:
+        return found
+    raise InputError(
+        f"{file.name} has no {what} {wanted!r}; it has {listed(names, 10)}.{suggest(wanted, names)}"
+    )
 
 
-def _zipped(file: File, folder: Path, options: Options) -> dict[str, pd.DataFrame]:
-    with zipfile.ZipFile(io.BytesIO(file.data)) as archive:
-        names = members(archive)
-        stems = [name[:-4] for name in names if name.lower().endswith(".shp")]
-        frames = {}
-        for stem in _choose(file, stems, options.layer or options.member):
-            parts = [n for n in names if n[:-4] == stem and n[-4:].lower() in _SHAPEFILE_PARTS]
-            contents = {part[-4:].lower(): archive.read(part) for part in parts}
-            frames[stem] = _shapefile(f"{file.name}/{stem}.shp", contents, folder, options)
-    return frames
-
-
-def _shapefile(name: str, parts: dict[str, bytes], folder: Path, options: Options) -> pd.DataFrame:
+def _shapefile(name: str, files: dict[str, Any], folder: Path, options: Options) -> pd.DataFrame:
     """Read a shapefile from its parts, which are written out under names of our own."""
+    parts = {suffix: files[suffix].read_bytes() for suffix in _SHAPEFILE_PARTS if suffix in files}
     if absent := [suffix for suffix in _SHAPEFILE_PARTS[:3] if suffix not in parts]:
         raise InputError(
             f"The shapefile {name} lacks its {' and '.join(absent)} file. A shapefile is several "
@@ -92,9 +89,10 @@ def _gdal_layers(file: File, path: Path, options: Options) -> dict[str, pd.DataF
 
     found = pyogrio.list_layers(path)
     spatial = [name for name, shape in found if shape is not None]
-    names = list(found[:, 0]) if options.layer or not spatial else spatial
+    shapes_only = spatial and options.input == "geometry" and not options.layer
+    names = spatial if shapes_only else list(found[:, 0])
     frames = {}
-    for name in _choose(file, names, options.layer):
+    for name in chosen(file, "layer", names, options.layer):
         frame = _gdal(path, layer=name, fid_as_index=True)
         # A GeoPackage may keep the ids as its primary key.
         key = pyogrio.read_info(path, layer=name).get("fid_column")

@@ -7,6 +7,7 @@ import io
 import lzma
 import os
 import re
+import sys
 import zipfile
 import zlib
 from collections.abc import Iterator
@@ -26,11 +27,13 @@ MOST_CELLS = 100_000_000
 # Tables pack 5 to 50 times. Past this size, more than this ratio is taken for a bomb.
 ANY_RATIO_BYTES = 128 * 2**20
 MOST_RATIO = 200
+# The memory that a read takes: for each byte of a table, or else for each row and each cell.
+_PER_BYTE, _PER_ROW, _PER_CELL = 7, 200, 20
 
 _STREAMS: dict[str, Any] = {"gzip": gzip.open, "bzip2": bz2.open, "xz": lzma.open}
 _SIGNATURES = {
     b"\x1f\x8b": "gzip",
-    b"BZh91AY": "bzip2",
+    **{b"BZh%d1AY" % level: "bzip2" for level in range(1, 10)},
     b"\xfd7zXZ": "xz",
     b"PK\x03\x04": "zip",
     b"PK\x05\x06": "zip",
@@ -109,8 +112,9 @@ def damaged(name: str, kind: str, *errors: type[BaseException]) -> Iterator[None
         yield
     except InputError:
         raise
-    except PermissionError as error:
-        raise InputError(f"Cannot read {name}: permission denied.") from error
+    except (PermissionError, MemoryError) as error:
+        why = "it does not fit in memory" if isinstance(error, MemoryError) else "permission denied"
+        raise InputError(f"Cannot read {name}: {why}.") from error
     except caught as error:
         raise InputError(
             f"Cannot read {name}: the {kind} is damaged or cut short ({str(error)[:200]}). "
@@ -123,7 +127,7 @@ def open_file(path: Path, options: Options) -> File:
     name = str(path)
     with damaged(name, "file"):
         packed = path.stat().st_size
-        _require_size(name, packed, packed)
+        require_room(name, packed)
         data = path.read_bytes()
     for _ in range(3):
         kind = _kind(name, data)
@@ -131,9 +135,15 @@ def open_file(path: Path, options: Options) -> File:
             data = _inflate(name, kind, data, packed)
         elif kind == "zip":
             with damaged(name, "zip archive"), zipfile.ZipFile(io.BytesIO(data)) as archive:
-                _require_size(name, sum(item.file_size for item in archive.infolist()), packed)
-                if whole := _archive_kind(archive, options):
-                    return File(name, whole, data, path)
+                require_room(
+                    name, sum(item.file_size for item in archive.infolist()), packed=packed
+                )
+                names = [name.lower() for name in members(archive)]
+                if {"xl/workbook.xml", "xl/workbook.bin", "content.xml"} & set(names):
+                    return File(name, "workbook", data, path)
+                shapes = any(name.endswith(".shp") for name in names)
+                if shapes and (options.member or ".shp").lower().endswith(".shp"):
+                    return File(name, "zipped shapefile", data, path)
                 member = _member(name, archive, options)
                 name, data = f"{name}/{member}", archive.read(member)
         else:
@@ -171,17 +181,28 @@ def _kind(name: str, data: bytes) -> str:
     return "json" if is_json else "text"
 
 
-def _require_size(name: str, size: int, packed: int) -> None:
+def memory_limit() -> float:
+    """The bytes that a read may take: three quarters of the machine's memory, or of a cap."""
+    if sys.platform == "win32":
+        return float("inf")
+    import resource
+
+    caps = [resource.getrlimit(kind)[0] for kind in (resource.RLIMIT_AS, resource.RLIMIT_DATA)]
+    machine = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
+    return 0.75 * min(cap for cap in [*caps, machine] if cap > 0)
+
+
+def require_room(name: str, size: int, rows: int = 0, cells: int = 0, packed: int = 0) -> None:
+    """Refuse a table that would exhaust memory, or that unpacks like a bomb."""
     if size > MOST_BYTES:
-        raise InputError(
-            f"{name} holds more than the limit of {MOST_BYTES / 2**30:g} GiB. Split it into "
-            "several files, or cut it down and pass a data frame."
-        )
-    if size > max(ANY_RATIO_BYTES, MOST_RATIO * packed):
-        raise InputError(
-            f"{name} unpacks to more than the limit of {MOST_RATIO} times its size. If you trust "
-            "it, unpack it yourself and give the unpacked file."
-        )
+        limit = f"{MOST_BYTES / 2**30:g} GiB. Split it into several files"
+    elif packed and size > max(ANY_RATIO_BYTES, MOST_RATIO * packed):
+        limit = f"{MOST_RATIO} times its size. If you trust it, give the unpacked file"
+    elif (needed := max(_PER_BYTE * size, _PER_ROW * rows + _PER_CELL * cells)) > memory_limit():
+        limit = f"{memory_limit() / 1e9:.1f} GB of memory: it needs {needed / 1e9:.1f}. Cut it down"
+    else:
+        return
+    raise InputError(f"{name} holds more than the limit of {limit}.")
 
 
 def _inflate(name: str, kind: str, data: bytes, packed: int) -> bytes:
@@ -190,18 +211,8 @@ def _inflate(name: str, kind: str, data: bytes, packed: int) -> bytes:
     with damaged(name, f"{kind} file"), _STREAMS[kind](source) as stream:
         while block := stream.read(2**24):
             out.write(block)
-            _require_size(name, out.tell(), min(packed, source.tell()))
+            require_room(name, out.tell(), packed=min(packed, source.tell()))
     return out.getvalue()
-
-
-def _archive_kind(archive: zipfile.ZipFile, options: Options) -> str | None:
-    """The type of an archive that is read as a whole."""
-    names = [name.lower() for name in members(archive)]
-    if {"xl/workbook.xml", "xl/workbook.bin", "content.xml"} & set(names):
-        return "workbook"
-    if (options.member or ".shp").lower().endswith(".shp"):
-        return "zipped shapefile" if any(name.endswith(".shp") for name in names) else None
-    return None
 
 
 def _member(name: str, archive: zipfile.ZipFile, options: Options) -> str:

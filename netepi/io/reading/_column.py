@@ -173,6 +173,10 @@ class Column:
             out[decimal][rest[valid.to_numpy(False)]] = pc.cast(digits, pa.float64()).to_numpy()
         return out
 
+    def numbers(self, decimal: str) -> Floats:
+        """Each row's number; NaN where it has none."""
+        return self.readings[decimal][self.codes]
+
     @cached_property
     def numeric(self) -> Bools:
         """Which distinct texts are numbers in some notation."""

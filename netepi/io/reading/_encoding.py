@@ -49,6 +49,7 @@ def as_utf8(file: File, options: Options, log: Log) -> bytes:
                 "Parquet."
             )
         if data.isascii() or _decodes(data, "utf-8"):
+            log.found(options, "encoding", "utf-8")
             return data.removeprefix(codecs.BOM_UTF8)
         return _legacy(file, options, log).removeprefix("\ufeff").encode()
     try:
@@ -87,7 +88,8 @@ def _legacy(file: File, options: Options, log: Log) -> str:
     if western and len(foreign) <= len(found) / 2:
         log.note(f"{file.name} is UTF-8 with stray bytes, which were read as cp1252.")
         escaped = file.data.decode("utf-8", "surrogateescape")
-        return re.sub("[\udc80-\udcff]", lambda byte: _as_cp1252(ord(byte[0]) - 0xDC00), escaped)
+        strays = {0xDC00 + b: bytes([b]).decode("cp1252", "replace") for b in range(128, 256)}
+        return escaped.translate(strays)
 
     sample = b"\n".join(lines[:2000])
     evident = "cp1252" if western else _by_headings(file.data[:4096])
@@ -104,11 +106,8 @@ def _legacy(file: File, options: Options, log: Log) -> str:
         f"{max(foreign, key=len).decode(encoding, 'ignore')[:30]!r}. If that is garbled, set "
         f"{options.remedy('encoding', ...)}."
     )
+    log.found(options, "encoding", encoding)
     return file.data.decode(encoding)
-
-
-def _as_cp1252(byte: int) -> str:
-    return bytes([byte]).decode("cp1252", "replace")
 
 
 def _is_western(word: bytes) -> bool:

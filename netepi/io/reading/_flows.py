@@ -1,91 +1,97 @@
 """Flow tables: from rows of cells to people between patches."""
 
-from __future__ import annotations
-
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
 from itertools import compress, permutations
-from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from netepi._arrays import Bools, Ints
-from netepi._days import Days
 from netepi._display import counted
-from netepi._errors import InputError, listed, require_choice, require_number
-from netepi.io.reading import _ids, _roles, _words
+from netepi._errors import InputError, listed
+from netepi.io.reading import _ids, _roles, _totals, _words
 from netepi.io.reading._column import Column, looked_up
 from netepi.io.reading._ids import UNKNOWN, Known
 from netepi.io.reading._numbers import People, read_people
-from netepi.io.reading._options import Columns, Log, Options
+from netepi.io.reading._options import Log, Read
+from netepi.io.reading._patches import Places
 from netepi.io.reading._table import Table
 
 TOTAL = -3
 EXCLUDED = -4
 _MOST_LISTED = 100
-
-
-@dataclass(frozen=True)
-class FlowChoices:
-    """The arguments that bear on the flows, as `read_network` describes them."""
-
-    kind: str
-    period_days: Days | None
-    origin: Columns | None
-    destination: Columns | None
-    count: Columns | None
-    matrix_rows: str | None
-    unknown: str
-    shares: bool | None
-    count_scale: float | None
-    prefix: int | None
-    exclude: Any
-    options: Options
-    with_patches: bool
-
-    def __post_init__(self) -> None:
-        require_choice("unknown", self.unknown, ["error", "drop", "keep"])
-        require_choice("matrix_rows", self.matrix_rows, [None, "origin", "destination"])
-        require_choice("shares", self.shares, [None, True, False])
-        if self.count_scale is not None:
-            require_number("count_scale", self.count_scale, positive=True)
+_ROLES = ("origin", "destination", "count", "count_back")
 
 
 @dataclass(frozen=True, eq=False)
 class Flows:
-    """The rows of a long table, with the ids at both ends. ``used`` are the columns read."""
+    """The rows of a long table, with the ids at both ends. ``used`` are the columns read.
+
+    `locate` sets ``ends``: each row's positions in ``ids``, or `UNKNOWN`, `TOTAL` or `EXCLUDED`.
+    """
 
     origin: Column
     destination: Column
     people: People
     used: tuple[int, ...]
+    ids: Sequence[str] = ()
+    ends: Sequence[Ints] = ()
 
     @property
     def table(self) -> Table:
         """The cells."""
         return self.people.table
 
+    @cached_property
+    def placed(self) -> Bools:
+        """Which rows join two patches."""
+        return (self.ends[0] >= 0) & (self.ends[1] >= 0)
 
-def read_flows(table: Table, choices: FlowChoices, known: Known | None, log: Log) -> Flows:
+    def strangers(self, rows: Bools) -> dict[str, float]:
+        """The people in some rows under each id that is no patch, the largest first."""
+        at = np.flatnonzero(rows)
+        home, away = (column.take(at).values() for column in (self.origin, self.destination))
+        # A flow from an id to itself is listed once.
+        odd = np.append(self.ends[0][at] < 0, (self.ends[1][at] < 0) & (home != away))
+        people = pd.Series(np.tile(self.people.values[at], 2), np.append(home, away))[odd]
+        return people.groupby(level=0).sum().sort_values(ascending=False, kind="stable").to_dict()
+
+
+def read_flows(table: Table, places: Places | None, read: Read) -> Flows:
     """Find the origin, destination and count of each row of a long table."""
-    stated = [choices.origin, choices.destination]
-    ends = _roles.end_columns(table, stated, choices.kind, known, choices.prefix)
-    if choices.count is None:
-        counts = [_roles.count_column(table, ends[0] + ends[1])]
-    elif set(counts := table.find(choices.count, "count")) & {*ends[0], *ends[1]}:
-        raise InputError(f"count is {table.menu(counts)}, which also holds an end of the flows.")
-    people = read_people(table, counts, log)
-    for role, positions in zip(("origin", "destination"), ends, strict=True):
-        log.used(role, " + ".join(map(table.name, positions)))
-    log.used("count", people.name)
-    if not table.headed and choices.origin is None:
-        log.note(f"{table.source} has no header: its first column was taken for the origin.")
+    known = Known(places.ids) if places else None
+    ends = _roles.end_columns(table, known, read)
+    taken = ends[0] + ends[1]
+    back = [] if read.count_back is None else table.find(read.count_back, "count_back")
+    if read.count_rows:
+        counts = []
+    elif read.count is None:
+        counts = [_roles.count_column(table, taken + back, read)]
+    else:
+        counts = table.find(read.count, "count")
+    if twice := [p for p in counts + back if (taken + counts + back).count(p) > 1]:
+        raise InputError(f"The count {table.menu(twice[:1])} also holds an end or the other count.")
+    for role, positions in zip(_ROLES, [*ends, counts, back], strict=True):
+        if positions:
+            table.use(role, positions, read)
+    if not table.headed and read.origin is None:
+        read.note(f"{table.source} has no header: its first column was taken for the origin.")
 
+    people = read_people(table, counts, read)
     parts = [
-        [_filled(people, position, other, side, log) for position in own]
+        [_filled(people, position, other, side, read) for position in own]
         for side, (own, other) in enumerate([ends, ends[::-1]])
     ]
-    origin, destination = _ids.build_ends(parts, choices.prefix, known)
-    return Flows(origin, destination, people, (*ends[0], *ends[1], *counts))
+    origin, destination = _ids.build_ends(parts, read.prefix, known)
+    heading = places.table.name(places.used[0]) if places else None
+    if places and heading in origin.labels + destination.labels and heading not in places.ids:
+        places.table.refuse_header("a patch that the flows name")
+    if back:
+        people = people.followed_by(read_people(table, back, read))
+        origin, destination = map(Column.stack, permutations([origin, destination]))
+    return Flows(origin, destination, people, (*taken, *counts, *back))
 
 
 def _filled(people: People, position: int, other: list[int], side: int, log: Log) -> Column:
@@ -108,7 +114,7 @@ def _filled(people: People, position: int, other: list[int], side: int, log: Log
     return column.take(np.where(table.columns[other[-1]].blank, np.arange(len(table)), above))
 
 
-def own_ids(flows: Flows, choices: FlowChoices, keep: Any) -> list[str]:
+def own_ids(flows: Flows, read: Read) -> list[str]:
     """The patches of flows that come without a patch table: the ids found at both ends.
 
     An id at one end only is often a total or "abroad", so the user must ask for it.
@@ -116,42 +122,97 @@ def own_ids(flows: Flows, choices: FlowChoices, keep: Any) -> list[str]:
     numbered = ~np.isnan(flows.people.values)
     homes, visited = (end.take(numbered).labels for end in (flows.origin, flows.destination))
     ids = _ids.restore_zeros(homes, visited)
-    if choices.unknown == "keep":
+    if read.unknown == "keep":
         ids += [visited[i] for i in np.flatnonzero(Known(ids).find(visited) == UNKNOWN)]
     else:
         ids = [ids[i] for i in np.flatnonzero(Known(visited).find(ids) != UNKNOWN)]
     odd = np.array([_words.is_total(i) or _words.is_remainder(i) or not i for i in ids], bool)
-    gone = (odd & ~_ids.named_by(ids, keep)) | _ids.named_by(ids, choices.exclude)
+    gone = (odd & ~_ids.named_by(ids, read.keep)) | _ids.named_by(ids, read.exclude)
     return sorted({ids[i] for i in np.flatnonzero(~gone)})
 
 
-def locate(
-    flows: Flows, known: Known, totals: tuple[str, ...], exclude: Any, log: Log
-) -> tuple[Ints, Ints]:
-    """Each row's two patches; `UNKNOWN`, `TOTAL` or `EXCLUDED` for an end that is none."""
-    ends = []
+def locate(flows: Flows, ids: list[str], totals: tuple[str, ...], read: Read) -> Flows:
+    """Find each row's two patches."""
+    known, ends = Known(ids), []
     for column, other in permutations([flows.origin, flows.destination]):
-        excluded = _ids.named_by(column.labels, exclude)
+        excluded = _ids.named_by(column.labels, read.exclude)
         wanted = list(compress(column.labels, (~excluded).tolist()))
         position = np.full(len(excluded), EXCLUDED, np.int32)
-        position[~excluded] = known.match(wanted, flows.table.source, log, other.labels)
+        position[~excluded] = known.match(wanted, flows.table.source, read, other.labels)
         unknown = np.flatnonzero(position == UNKNOWN)
         labels = [column.labels[code] for code in unknown]
         named = np.array([_words.is_total(label) for label in labels], bool)
         position[unknown[named | (Known(totals).find(labels) >= 0)]] = TOTAL
         ends.append(looked_up(position, column.codes))
-    nameless = flows.origin.blank & flows.destination.blank
-    ends[0][nameless] = TOTAL
-    return ends[0], ends[1]
+    ends[0][flows.origin.blank & flows.destination.blank & (ends[0] == UNKNOWN)] = TOTAL
+    return replace(flows, ids=ids, ends=ends)
 
 
-def usable_rows(
-    flows: Flows, origin: Ints, destination: Ints, known: Known, choices: FlowChoices, log: Log
-) -> Bools:
+def usable_rows(flows: Flows, read: Read) -> Bools:
     """The rows that count people between two patches. All others are reported, or refused."""
-    people, table = flows.people, flows.table
-    numbered, placed = ~np.isnan(people.values), (origin >= 0) & (destination >= 0)
-    _refuse_cut_rows(flows, origin, placed, known)
+    people, table, placed = flows.people, flows.table, flows.placed
+    origin, destination = flows.ends
+    numbered = ~np.isnan(people.values)
+    _refuse_faulty_rows(flows, numbered)
+    if (notes := ~numbered & ~placed).any() and read.matrix_rows is None:
+        read.note(
+            f"Skipped {counted(int(notes.sum()), 'row')} with neither a count nor two patches, "
+            f"such as {table.quote(notes.argmax())}."
+        )
+    total = numbered & ((origin == TOTAL) | (destination == TOTAL))
+    excluded = numbered & ~total & ((origin == EXCLUDED) | (destination == EXCLUDED))
+    unknown = numbered & ~placed & ~total & ~excluded
+    described = _described_as_totals(flows, unknown)
+    total |= described
+    everyone = float(people.values.sum(where=numbered & ~total))
+    if unknown.any() and (read.unknown == "error" or not (placed & numbered).any()):
+        raise _unknown_error(flows, unknown, described, everyone, read)
+    if not (placed & numbered).any():
+        raise InputError(
+            f"No row of {table.source} has a number under {people.name} and two patches. Check "
+            f"origin=, destination= and count=; its columns are {table.menu()}."
+        )
+    if total.any():
+        names = listed(sorted(flows.strangers(total)))
+        read.note(f"Set aside {counted(int(total.sum()), 'flow')} to or from a total: {names}.")
+        nameless = total & flows.origin.blank & flows.destination.blank
+        if nameless.any() and (odd := nameless & ~_totals.are_sums(people.values, ~total)).any():
+            row = table.quote(odd.argmax())
+            read.guess(f"Left out {row}, which has no ids and is no sum of rows.", "exclude", [""])
+    dropped = (unknown | excluded) & ~described
+    lost, by_id = float(people.values[dropped].sum()), flows.strangers(dropped)
+    if dropped.any():
+        read.note(
+            f"Dropped {counted(int(dropped.sum()), 'flow')} with an end that is no patch, "
+            f"{lost:,.0f} people or {lost / (everyone or 1):.2%}: {_shares(by_id, everyone)}."
+        )
+    if (suppressed := placed & people.withheld & (origin != destination)).any():
+        signs = sorted({people.cell(row) for row in np.flatnonzero(suppressed)[:1000]})
+        read.note(
+            f"{counted(int(suppressed.sum()), 'count')} suppressed or missing ({listed(signs)}) "
+            f"taken as 0, the first in {table.at(suppressed.argmax())}."
+        )
+    read.figures.update(
+        flow_people=everyone,
+        total_rows=int(total.sum()),
+        dropped_rows=int(dropped.sum()),
+        dropped_people=lost,
+        dropped_ids=dict(list(by_id.items())[:_MOST_LISTED]),
+        suppressed_rows=int(suppressed.sum()),
+    )
+    return placed & numbered
+
+
+def _refuse_faulty_rows(flows: Flows, numbered: Bools) -> None:
+    people, table, placed = flows.people, flows.table, flows.placed
+    last = np.append(table.file[1:] != table.file[:-1], True)
+    short = (table.widths <= max(flows.used)) & (placed | (last & (flows.ends[0] >= 0)))
+    for row in np.flatnonzero(short):
+        if placed[row] or any(label.startswith(flows.destination[row]) for label in flows.ids):
+            raise InputError(
+                f"The row {table.quote(row)} is cut short, with {table.widths[row]} of "
+                f"{len(table.columns)} cells. Complete it, or download the file again."
+            )
     if (bad := people.faulty & (placed | numbered)).any():
         row = bad.argmax()
         raise InputError(
@@ -159,86 +220,24 @@ def usable_rows(
             f"is {people.cell(row)!r}{f' (and {bad.sum() - 1:,} more)' * int(bad.sum() > 1)}. Give "
             f"a number of at least 0.{people.notation_hint(row)}"
         )
-    if (notes := ~numbered & ~placed).any() and choices.matrix_rows is None:
-        log.note(
-            f"Skipped {counted(int(notes.sum()), 'row')} with neither a count nor two patches, "
-            f"such as {table.quote(notes.argmax())}."
-        )
-    total = numbered & ((origin == TOTAL) | (destination == TOTAL))
-    excluded = numbered & ~total & ((origin == EXCLUDED) | (destination == EXCLUDED))
-    unknown = numbered & ~placed & ~total & ~excluded
-    described = _described_as_totals(flows, origin, destination, unknown)
-    everyone = float(people.values.sum(where=numbered & ~total & ~described))
-    log.figures.update(flow_people=everyone, total_rows=int((total | described).sum()))
-
-    refused = choices.unknown == "error" or not (placed & numbered).any()
-    if refused and unknown.any():
-        raise _unknown_error(flows, origin, destination, unknown, described, known, choices)
-    if not (placed & numbered).any():
-        raise InputError(
-            f"No row of {table.source} has a number under {people.name} and two patches. Check "
-            f"origin=, destination= and count=; its columns are {table.menu()}."
-        )
-    if (total := total | described).any():
-        log.note(
-            f"Set aside {counted(int(total.sum()), 'flow')} to or from a total: "
-            f"{listed(_total_ids(flows, origin, destination, described))}."
-        )
-    dropped = (unknown | excluded) & ~described
-    _report_dropped(flows, _people_by_id(flows, origin, destination, dropped), dropped, log)
-    _report_suppressed(people, placed & people.withheld & (origin != destination), log)
-    return placed & numbered
 
 
-def _refuse_cut_rows(flows: Flows, origin: Ints, placed: Bools, known: Known) -> None:
-    table = flows.table
-    short = table.widths <= max(flows.used)
-    last = np.append(table.file[1:] != table.file[:-1], True)
-    for row in np.flatnonzero(short & (placed | (last & (origin >= 0)))):
-        if placed[row] or any(label.startswith(flows.destination[row]) for label in known.ids):
-            raise InputError(
-                f"The row {table.quote(row)} is cut short, with {table.widths[row]} of "
-                f"{len(table.columns)} cells. Complete it, or download the file again."
-            )
-
-
-def _described_as_totals(flows: Flows, origin: Ints, destination: Ints, unknown: Bools) -> Bools:
+def _described_as_totals(flows: Flows, unknown: Bools) -> Bools:
     """The rows whose unknown id, such as 96, is called a total wherever it stands."""
     rows = np.flatnonzero(unknown)
     if not rows.size:
         return unknown
     called = np.zeros(len(rows), bool)
     for position, column in enumerate(flows.table.columns):
-        if position not in flows.used:
-            total = column.test(_words.is_total) if column.numeric.mean() < 0.5 else None
+        if position not in flows.used and column.numeric.mean() < 0.5:
+            total = column.test(_words.is_total)
             # A column that also calls real flows totals is a breakdown, by age or the like.
-            if total is not None and not (total & (origin >= 0) & (destination >= 0)).any():
-                called |= total[rows]
+            called |= total[rows] & ~(total & flows.placed).any()
     found = np.zeros(len(unknown), bool)
-    for column, end in ((flows.origin, origin), (flows.destination, destination)):
+    for column, end in zip((flows.origin, flows.destination), flows.ends, strict=True):
         codes, own = column.codes[rows], end[rows] == UNKNOWN
         found[rows] |= own & ~np.isin(codes, codes[own & ~called])
     return found
-
-
-def _people_by_id(flows: Flows, origin: Ints, destination: Ints, rows: Bools) -> dict[str, float]:
-    """The people in some rows under each id that is no patch, the largest first."""
-    people: dict[str, float] = {}
-    for column, end in ((flows.origin, origin), (flows.destination, destination)):
-        own = rows & (end < 0)
-        if column is flows.destination:  # a flow from an id to itself is listed once
-            own[own] = column.take(own).values() != flows.origin.take(own).values()
-        sums = np.bincount(column.codes[own], weights=flows.people.values[own])
-        for code in np.unique(column.codes[own]):
-            label = column.labels[code]
-            people[label] = people.get(label, 0.0) + float(sums[code])
-    return dict(sorted(people.items(), key=lambda item: (-item[1], item[0])))
-
-
-def _total_ids(flows: Flows, origin: Ints, destination: Ints, described: Bools) -> list[str]:
-    ends = ((flows.origin, origin), (flows.destination, destination))
-    totals = [ids.take((end == TOTAL) | (described & (end < 0))).labels for ids, end in ends]
-    return sorted({*totals[0], *totals[1]})
 
 
 def _shares(people: dict[str, float], everyone: float, most: int = 6) -> str:
@@ -250,54 +249,20 @@ def _shares(people: dict[str, float], everyone: float, most: int = 6) -> str:
 
 
 def _unknown_error(
-    flows: Flows,
-    origin: Ints,
-    destination: Ints,
-    unknown: Bools,
-    described: Bools,
-    known: Known,
-    choices: FlowChoices,
+    flows: Flows, unknown: Bools, described: Bools, everyone: float, read: Read
 ) -> InputError:
-    values = flows.people.values
-    placed = (origin >= 0) & (destination >= 0)
-    everyone = float(np.nansum(values[(placed | unknown) & ~described]))
-    places = _people_by_id(flows, origin, destination, unknown & ~described)
-    totals = _people_by_id(flows, origin, destination, described)
+    places, totals = flows.strangers(unknown & ~described), flows.strangers(described)
     found = [_shares(places, everyone), f"the totals {listed(totals)}" if totals else ""]
     remedy = "Add them to the patch table, or drop these flows with unknown='drop'."
-    if not placed.any():
-        remedy = "No flow joins two patches: check origin=, destination=, id= and prefix=."
-    elif not choices.with_patches:
+    if not flows.placed.any():
         remedy = (
-            "Drop these flows with unknown='drop', or make these ids patches with unknown='keep'."
+            "No flow joins two patches: check origin=, destination=, id=, prefix=, matrix_rows=."
         )
+    elif read.patches is None:
+        remedy = "Drop these flows with unknown='drop', or make them patches with unknown='keep'."
     return InputError(
         f"{counted(int(unknown.sum()), 'flow')}, the first in {flows.table.at(unknown.argmax())}, "
         f"{'has' if unknown.sum() == 1 else 'have'} an end that is no patch: "
-        f"{'; also '.join(filter(None, found))}. Patch ids look like {listed(known.ids[:3])}. "
+        f"{'; also '.join(filter(None, found))}. Patch ids look like {listed(flows.ids[:3])}. "
         + remedy
     )
-
-
-def _report_dropped(flows: Flows, by_id: dict[str, float], dropped: Bools, log: Log) -> None:
-    people, everyone = float(flows.people.values[dropped].sum()), log.figures["flow_people"]
-    log.figures.update(
-        dropped_rows=int(dropped.sum()),
-        dropped_people=people,
-        dropped_ids=dict(list(by_id.items())[:_MOST_LISTED]),
-    )
-    if dropped.any():
-        log.note(
-            f"Dropped {counted(int(dropped.sum()), 'flow')} with an end that is no patch, "
-            f"{people:,.0f} people or {people / (everyone or 1):.2%}: {_shares(by_id, everyone)}."
-        )
-
-
-def _report_suppressed(people: People, suppressed: Bools, log: Log) -> None:
-    log.figures["suppressed_rows"] = int(suppressed.sum())
-    if suppressed.any():
-        signs = sorted({people.cell(row) for row in np.flatnonzero(suppressed)[:1000]})
-        log.note(
-            f"{counted(int(suppressed.sum()), 'count')} suppressed or missing ({listed(signs)}) "
-            f"taken as 0, the first in {people.table.at(suppressed.argmax())}."
-        )

@@ -65,10 +65,8 @@ def read_columns(
     ids = _ids.build([table.columns[position] for position in keys], None, known)
     patch = known.match(ids.labels, table.source, log)[ids.codes]
 
-    numbered = np.zeros(len(table), bool)
-    for position, column in enumerate(table.columns):
-        numbered |= column.numeric[column.codes] & (position not in keys)
-    is_data = numbered if numbered.any() else np.ones(len(table), bool)
+    numbers = [c.numeric[c.codes] & (p not in keys) for p, c in enumerate(table.columns)]
+    is_data = np.any(numbers, axis=0) | ~np.any(numbers)
     if (unknown := (patch < 0) & is_data & ~ids.test(_words.is_total)).any():
         raise InputError(
             f"{table.at(unknown.argmax())}: {listed(sorted(ids.take(unknown).labels))} under "

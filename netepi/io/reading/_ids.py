@@ -1,7 +1,7 @@
 """Ids: built from columns, cut to a prefix, and matched across files."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from fnmatch import fnmatchcase
 from functools import cached_property
 from itertools import compress, product, repeat
@@ -14,10 +14,11 @@ from netepi._display import counted
 from netepi._errors import InputError, listed
 from netepi.io.reading._column import Column, cell_text, tidy
 from netepi.io.reading._options import Log, as_list
-from netepi.io.reading._words import is_total
+from netepi.io.reading._words import fold, is_total
 
 UNKNOWN = -1
 _AMBIGUOUS = -2
+_NONE = {UNKNOWN, _AMBIGUOUS}
 _has_zero = re.compile(r"0\d+").fullmatch
 _FOOTNOTE = re.compile(r"(.*[^\W\d_]{3})(\d|[¹²³⁴⁵⁶⁷⁸⁹*†]+| ?\(\d\)| ?\[\w\]| \d\))")
 _CODED = re.compile(r"([A-Z]{0,3}\d+[A-Z]?\d*) (?:[-:] )?([^\W\d_].*)").fullmatch
@@ -30,9 +31,7 @@ def code_of(label: str) -> str:
 
 def whole(label: str) -> str:
     """An id without the ``.0`` that it gained by being stored as a float."""
-    if "." in label and re.fullmatch(r"\d+\.0", label):
-        return label[:-2]
-    return label
+    return label[:-2] if label.endswith(".0") and label[:-2].isdecimal() else label
 
 
 def _key(label: str) -> str:
@@ -45,6 +44,22 @@ def _key(label: str) -> str:
     return label.lstrip("0") or "0"
 
 
+def _code(label: str) -> str:
+    return _key(code_of(label))
+
+
+def _unmarked(label: str) -> str | None:
+    return _key(note[1]) if (note := _FOOTNOTE.fullmatch(label)) else None
+
+
+def _plain(label: str) -> str:
+    return re.sub(r"[-‐‑–'’ ]+", " ", fold(label))
+
+
+def _name(label: str) -> str | None:
+    return _plain(coded[2]) if (coded := _CODED(label)) else None
+
+
 class Known:
     """The ids of the patches, in which other files' spellings are looked up."""
 
@@ -52,36 +67,27 @@ class Known:
         self.ids = list(ids)
         self._exact = dict(zip(self.ids, range(len(self.ids)), strict=True))
         self._exact.pop("", None)
+        self._indexes: dict[Any, dict[str | None, int]] = {}
 
-    @cached_property
-    def _loose(self) -> dict[str, int]:
-        return self._index({label: _key(label) for label in self._exact})
-
-    @cached_property
-    def _footnoted(self) -> dict[str, int]:
-        notes = {label: _FOOTNOTE.fullmatch(label) for label in self._exact}
-        return self._index({label: _key(note[1]) for label, note in notes.items() if note})
-
-    @cached_property
-    def _codes(self) -> dict[str, int]:
-        return self._index({label: _key(code_of(label)) for label in self._exact})
+    def _look_up(self, spelling: Callable[[str], str | None], key: str | None) -> int:
+        """The patch whose id, spelt some way, is a key."""
+        if spelling not in self._indexes:
+            index = self._indexes[spelling] = {}
+            for label, position in self._exact.items():
+                if spelt := spelling(label):
+                    index[spelt] = _AMBIGUOUS if spelt in index else position
+        return self._indexes[spelling].get(key, UNKNOWN)
 
     def _by_code(self, label: str) -> int:
         """The patch with a label's code. If both have a name too, one must begin with the other."""
-        position = self._codes.get(_key(code_of(label)), UNKNOWN)
+        position = self._look_up(_code, _code(label))
         if position < 0 or is_total(label):
             return UNKNOWN
         names = (
             text.removeprefix(code_of(text)).lstrip(" -:") for text in (label, self.ids[position])
         )
-        short, long = sorted(map(str.casefold, names), key=len)
+        short, long = sorted(map(_plain, names), key=len)
         return position if not short or f"{long} ".startswith(f"{short} ") else UNKNOWN
-
-    def _index(self, keys: dict[str, str]) -> dict[str, int]:
-        index: dict[str, int] = {}
-        for label, key in keys.items():
-            index[key] = _AMBIGUOUS if key in index else self._exact[label]
-        return index
 
     @cached_property
     def _all_digits(self) -> bool:
@@ -90,33 +96,35 @@ class Known:
     def _find_inexactly(self, label: str) -> int:
         if label.isalpha() and self._all_digits:
             return UNKNOWN
-        if (position := self._loose.get(_key(label))) is not None:
+        if (position := self._look_up(_key, _key(label))) != UNKNOWN:
             return position
-        if (position := self._by_code(label)) >= 0:
+        if (position := self._by_code(label)) >= 0 or label.isdecimal():
             return position
-        if note := _FOOTNOTE.fullmatch(label):
-            return max(self._loose.get(_key(note[1]), UNKNOWN), UNKNOWN)
-        return max(self._footnoted.get(_key(label), UNKNOWN), UNKNOWN)
+        # One side may have a footnote mark, other accents and hyphens, or a code before its name.
+        ways = [
+            (_key, _unmarked),
+            (_unmarked, _key),
+            (_plain, _plain),
+            (_plain, _name),
+            (_name, _plain),
+        ]
+        found = (self._look_up(theirs, own(label)) for theirs, own in ways)
+        return max(next((p for p in found if p != UNKNOWN), UNKNOWN), UNKNOWN)
 
     def find(self, labels: Sequence[str]) -> Ints:
         """Each label's position among the ids; negative if it has none, or several."""
-        return self._find(labels)[0]
-
-    def _find(self, labels: Sequence[str]) -> tuple[Ints, Bools]:
-        """The positions, and which labels are spelt exactly as the ids are."""
         positions = np.fromiter(map(self._exact.get, labels, repeat(UNKNOWN)), np.int32)
-        exact = positions >= 0
-        for code in np.flatnonzero(~exact).tolist():
+        for code in np.flatnonzero(positions < 0).tolist():
             positions[code] = self._find_inexactly(labels[code])
-        return positions, exact
+        return positions
 
     def fit(self, labels: Sequence[str]) -> tuple[int, int]:
-        """How many labels are ids, and how many of them exactly."""
-        positions, exact = self._find(labels)
-        return int((positions >= 0).sum()), int(exact.sum())
+        """How many patches some labels name, and how many of them exactly."""
+        return len(set(self.find(labels).tolist()) - _NONE), len(self._exact.keys() & labels)
 
-    def share(self, column: Column) -> float:
+    def share(self, column: Column, prefix: int | None) -> float:
         """The share of a column's filled rows that hold an id."""
+        column = column if prefix is None else build([column], prefix)
         if len(column.text) > 4 * len(self.ids) + 10_000:
             return 0.0
         found = column.sizes[self.find(column.labels) != UNKNOWN].sum()
@@ -129,22 +137,22 @@ class Known:
 
         ``beside`` are other ids of the same file, which show whether it keeps leading zeros.
         """
-        positions, exact = self._find(labels)
+        positions = self.find(labels)
         self._refuse_ambiguous(labels, positions, [*labels, *beside], where)
-        found = np.flatnonzero(positions >= 0)
-        spellings = np.bincount(positions[found], minlength=len(self.ids))
+        spellings = np.bincount(positions[positions >= 0], minlength=len(self.ids))
         inexact = []
-        for code in found[~exact[found]]:
-            label, patch = labels[code], self.ids[positions[code]]
-            if spellings[positions[code]] > 1 and not _harmless(label, patch):
-                positions[code] = UNKNOWN
-            else:
-                inexact.append((label, patch))
+        for code, label in enumerate(labels):
+            if label not in self._exact and (position := positions[code]) >= 0:
+                # A second spelling in one column is surely the same id only if it lost something.
+                harmless = _key(label) == _key(self.ids[position]) and not _has_zero(label)
+                if spellings[position] > 1 and not harmless:
+                    positions[code] = UNKNOWN
+                else:
+                    inexact.append((label, self.ids[position]))
         if inexact:
-            label, patch = min(inexact)
             log.note(
                 f"Matched {counted(len(inexact), 'id')} in {where} to patches spelt another way, "
-                f"such as {label!r} to {patch!r}."
+                + "such as {!r} to {!r}.".format(*min(inexact))
             )
         return positions
 
@@ -155,7 +163,7 @@ class Known:
         if not doubtful and not any(map(_has_zero, in_file)) and any(map(_has_zero, self.ids)):
             # With every leading zero gone, even an exact match may be the wrong patch.
             numbers = [label for label in labels if label.isdecimal()]
-            doubtful = [label for label in numbers if self._loose.get(label) == _AMBIGUOUS]
+            doubtful = [label for label in numbers if self._look_up(_key, label) == _AMBIGUOUS]
         if doubtful:
             label = min(doubtful)
             twins = sorted(patch for patch in self._exact if _key(patch) == _key(label))
@@ -166,20 +174,13 @@ class Known:
             )
 
 
-def _harmless(label: str, patch: str) -> bool:
-    """Whether a second spelling in one column is surely the same id: it only lost something."""
-    return _key(label) == _key(patch) and not _has_zero(label)
-
-
 def build(parts: Sequence[Column], prefix: int | None, known: Known | None = None) -> Column:
     """The ids in one or more columns, cut to ``prefix`` characters."""
     column = parts[0] if len(parts) == 1 else _joined(parts, prefix, known)
     if prefix is None and not column.matches(r"\.0$").any():
         return column
     labels = [whole(label) for label in column.labels]
-    if prefix is not None:
-        labels = _cut(labels, prefix)
-    return column.relabelled(labels)
+    return column.relabelled(labels if prefix is None else _cut(labels, prefix))
 
 
 def build_ends(ends: list[list[Column]], prefix: int | None, known: Known | None) -> list[Column]:

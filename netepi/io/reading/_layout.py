@@ -1,7 +1,5 @@
 """Finding the header and the data among titles and blank rows."""
 
-from __future__ import annotations
-
 import re
 from dataclasses import replace
 from itertools import pairwise
@@ -57,6 +55,8 @@ class _Top:
         values = [int(cell) for cell in cells]
         years = all(1900 <= value <= 2100 for value in values)
         steps = {after - before for before, after in pairwise(values)}
+        if years and not self.filled[row, 0] and steps <= {1, 5, 10}:
+            return True
         known = self.asked | _words.ID | _words.PLACE
         if any(name_key(cell) in known for cell in self.cells[row][self.word[row]]):
             return years or steps == {1}
@@ -107,6 +107,8 @@ class _Top:
                 len(set(self.cells[r])),
             ),
         )
+        if self.number[block[-1]].any() and not self.filled[block[-1], 0]:
+            main = block[-1]  # years under one heading
         return main, [r for r in block if r >= main or counts[r] > 1 or not self.filled[r, 0]]
 
 
@@ -123,13 +125,16 @@ def with_header(grid: Table, asked: list[str], log: Log) -> Table:
                 f"{grid.options.remedy('header', stated)} lies past the end of {grid.source}, "
                 f"which has {counted(len(grid), 'row')}."
             )
+    rows = [row + 1 for row in block if main is not None and row <= main]
+    log.found(grid.options, "header", rows if len(rows) > 1 else main is not None and main + 1)
     if main is None:
         body = without_blanks(grid)
         return _within(body, int(np.bincount(body.widths, minlength=1).argmax()) or 1, log)
     cells = " | ".join(filter(None, grid.line(main)))
     if stated is None and (main > 0 or not _words.words(cells) & _words.HEADINGS):
         log.note(f"Took row {main + 1} for the header in {grid.options.input}: {cells[:50]!r}.")
-    body = replace(grid.take(slice(main + 1, None)), names=_names(grid, main, block))
+    title = " ".join(cell for row in range(main) for cell in grid.line(row))
+    body = replace(grid.take(slice(main + 1, None)), names=_names(grid, main, block), title=title)
     return _within(without_blanks(body), int(grid.widths[main]), log)
 
 
@@ -148,9 +153,7 @@ def _names(grid: Table, main: int, block: list[int]) -> list[tuple[str, ...]]:
 
 def _within(table: Table, width: int, log: Log) -> Table:
     """The first columns. Data that spill past them are refused, since their cells have shifted."""
-    spilled = np.zeros(len(table), bool)
-    for column in table.columns[width:]:
-        spilled |= ~column.blank
+    spilled = np.any([np.zeros(len(table), bool), *(~c.blank for c in table.columns[width:])], 0)
     if spilled.any() and table.separator in (" ", "\t") and (table.widths == width + 1).all():
         return replace(table, names=[(), *table.names[:-1]])  # R does not name its row names
     last = table.columns[width - 1]
@@ -176,7 +179,4 @@ def _within(table: Table, width: int, log: Log) -> Table:
 
 def without_blanks(table: Table) -> Table:
     """The table without its blank rows."""
-    blank = np.ones(len(table), bool)
-    for column in table.columns:
-        blank &= column.blank
-    return table.take(~blank)
+    return table.take(~np.all([column.blank for column in table.columns], axis=0))

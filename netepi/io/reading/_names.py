@@ -3,7 +3,6 @@
 import re
 from collections.abc import Hashable
 
-import numpy as np
 import pandas as pd
 
 from netepi._arrays import Ints
@@ -20,9 +19,8 @@ def with_names(patches: pd.DataFrame, candidates: pd.DataFrame, of: str, log: Lo
 
     ``candidates`` are columns by patch id, and ``of`` says for the account where they are from.
     """
-    if "name" in patches.columns or (heading := _evident(candidates)) is None:
-        return patches
-    if (candidates[heading] == patches.index).all():
+    heading = None if "name" in patches.columns else _evident(candidates)
+    if heading is None or (candidates[heading] == patches.index).all():
         return patches
     log.used("name", str(heading))
     log.note(f"Took the patches' names from the column {heading!r} of {of}.")
@@ -31,19 +29,14 @@ def with_names(patches: pd.DataFrame, candidates: pd.DataFrame, of: str, log: Lo
     return named
 
 
-def name_columns(table: Table, patch: Ints) -> pd.DataFrame:
-    """A table's columns that are headed as names, indexed by the patch of each row that has one."""
-    columns = {
-        names[0]: np.asarray(column.values(), dtype=object)
-        for names, column in zip(table.names, table.columns, strict=True)
-        if names and _rank(names[0]) is not None
-    }
-    return pd.DataFrame(columns, index=patch)[patch >= 0]
-
-
-def by_patch(rows: pd.DataFrame, ids: pd.Index) -> pd.DataFrame:
-    """Those of `name_columns` that have one value for each patch, by id."""
-    groups = rows.where(rows != "").groupby(level=0)
+def by_patch(joined: list[tuple[Table, Ints]], ids: pd.Index) -> pd.DataFrame:
+    """The columns of some tables that are headed as names and have one value for each patch."""
+    frames = []
+    for table, patch in joined:
+        columns = zip(table.names, table.columns, strict=True)
+        named = {n[0]: column.values() for n, column in columns if n and _rank(n[0]) is not None}
+        frames.append(pd.DataFrame(named, index=patch)[patch >= 0])
+    groups = (rows := pd.concat(frames)).where(rows != "").groupby(level=0)
     single = [heading for heading in rows if (groups[heading].nunique() <= 1).all()]
     return groups.first()[single].reindex(range(len(ids))).set_axis(ids)
 

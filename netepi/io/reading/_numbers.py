@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -29,6 +30,7 @@ class People:
     values: Floats
     withheld: Bools
     faulty: Bools
+    decimal: str = "."
 
     def cell(self, row: int | np.integer) -> str:
         """What a row holds, for messages."""
@@ -36,35 +38,41 @@ class People:
 
     def absent(self) -> Bools:
         """The rows whose gaps all say that nothing is there: a dash, or a value in ``missing``."""
-        signs = _words.DASHES | _missing(self.table)
         columns = [self.table.columns[position] for position in self.positions]
-        stated = [c.test(signs.__contains__) for c in columns]
-        numbers = [(c.numeric & ~(c.readings["."] < 0))[c.codes] for c in columns]
-        return np.asarray(np.logical_or(stated, numbers).all(axis=0) & np.any(stated, axis=0))
+        stated = [c.test((_words.DASHES | _missing(self.table)).__contains__) for c in columns]
+        numbers = [column.numbers(self.decimal) >= 0 for column in columns]
+        return np.logical_or(stated, numbers).all(axis=0) & np.any(stated, axis=0)
 
     def notation_hint(self, row: int | np.integer) -> str:
         """A remedy for a cell that is no number."""
         options, cell = self.table.options, self.cell(row)
         if options.decimal and re.fullmatch(r"[\d.,]+", cell):
             return f" It does not fit {options.remedy('decimal', options.decimal)}."
-        if not cell:
-            return ""
-        if row == 0 and not self.table.headed:
-            return (
-                f" If this is the header, set {options.remedy('header', int(self.table.rows[0]))}."
-            )
-        return f" If it marks a missing value, say so with {options.remedy('missing', [cell])}."
+        if cell and row == 0 and not self.table.headed:
+            return f" If it is the header, set {options.remedy('header', self.table.rows[0])}."
+        return cell and f" If it marks a missing value, set {options.remedy('missing', [cell])}."
 
     @property
     def name(self) -> str:
         """The columns' names, for messages."""
         return " + ".join(map(self.table.name, self.positions))
 
+    def followed_by(self, other: "People") -> "People":
+        """Each row twice: with these people, and then with those of other columns."""
+        table = self.table.take(np.tile(np.arange(len(self.table)), 2))
+        halves = ((p.values, p.withheld, p.faulty) for p in (self, other))
+        values, withheld, faulty = map(np.concatenate, zip(*halves, strict=True))
+        return People(table, self.positions + other.positions, values, withheld, faulty)
+
 
 def read_people(table: Table, positions: list[int], log: Log) -> People:
-    """Read columns that count people."""
+    """Read columns that count people. With no column, each row is one person."""
+    if not positions:
+        never = np.zeros(len(table), bool)
+        return People(table, [], np.where(table.widths > 1, 1.0, np.nan), never, never)
     column = Column.stack([table.columns[position] for position in positions])
-    numbers = column.readings[_decimal(table, column, positions, log)].copy()
+    log.found(table.options, "decimal", mark := _decimal(table, column, positions, log))
+    numbers = column.readings[mark].copy()
     missing = _missing(table)
     withheld = numbers == -1
     for code in np.flatnonzero(~np.isfinite(numbers)):
@@ -85,7 +93,7 @@ def read_people(table: Table, positions: list[int], log: Log) -> People:
         marked[codes].any(axis=0) if marked.any() else np.zeros(len(values), bool)
         for marked in (withheld, faulty)
     )
-    return People(table, positions, values, withheld, faulty)
+    return People(table, positions, values, withheld, faulty, mark)
 
 
 def _refuse_total_among(table: Table, positions: list[int], parts: Floats) -> None:
@@ -109,11 +117,18 @@ def scale_of(people: People, scale: float | None, argument: str, log: Log) -> fl
         log.note(f"Multiplied {people.name} by {scale:g}.")
         return scale
     labels = [label for position in people.positions for label in people.table.names[position]]
+    text = (
+        f"{people.name} in {people.table.source} may not count single people. If it is in "
+        f"thousands, give {argument}=1000."
+    )
     if any(map(_words.names_a_multiple, labels)):
-        raise InputError(
-            f"{people.name} in {people.table.source} does not seem to count single people. Give "
-            f"{argument}=1000 if it is in thousands, or {argument}=1 to take it as it is."
-        )
+        raise InputError(f"{text} To take it as it is, give {argument}=1.")
+    # Small numbers with decimals are how larger units are published.
+    some = people.values[:1000][people.values[:1000] > 0]
+    short = argument == "population_scale" and (some.round(3) == some).all()
+    small = (some % 1).any() and some.max() > 1 and np.median(some) < (1e5 if short else 1)
+    if small or _words.names_a_multiple(people.table.title):
+        log.guess(f"{text} Its title or its decimals suggest so.", argument, 1)
     return 1.0
 
 
@@ -131,25 +146,27 @@ def read_measure(
             return None
     if len(marks) > 1:
         return None
-    return column.readings[marks.pop() if marks else "."][column.codes]
+    return column.numbers(marks.pop() if marks else ".")
+
+
+def holds_measures(column: Column) -> bool:
+    """Whether a column has numbers and gaps only, and no codes such as 007."""
+    words = (column.labels[code] for code in np.flatnonzero(~column.numeric))
+    is_numeric = column.numeric.any() and all(map(_words.is_marker, words))
+    return bool(is_numeric and not column.matches(r"^(0\d+|\d{16,})$").any())
 
 
 def typed_values(table: Table, position: int, log: Log) -> Any:
     """A column as numbers if it holds nothing else, and as text if it holds codes or words."""
     column = table.columns[position]
-    others = [column.labels[code] for code in np.flatnonzero(~column.numeric)]
-    if column.numeric.any() and all(map(_words.is_marker, others)):
-        numbers = read_measure(table, position)
-        if numbers is None:
-            log.note(f"Kept {table.name(position)} as text, because its decimal mark is unclear.")
-        elif not any(re.fullmatch(r"0\d+|\d{16,}", label) for label in column.labels):
-            whole = not others and (numbers % 1 == 0).all() and np.abs(numbers).max() < 2**53
+    if holds_measures(column):
+        if (numbers := read_measure(table, position)) is not None:
+            whole = (numbers % 1 == 0).all() and np.abs(numbers).max() < 2**53
             return numbers.astype(np.int64) if whole else numbers
+        log.note(f"Kept {table.name(position)} as text, because its decimal mark is unclear.")
     if set(column.labels) <= {"True", "False"}:
         return column.values() == "True"
-    text = column.values()
-    text[column.blank] = None
-    return text
+    return np.array([label or None for label in column.labels], object)[column.codes]
 
 
 def _shown(column: Column) -> set[str]:
@@ -183,8 +200,7 @@ def _decimal(table: Table, column: Column, positions: list[int], log: Log) -> st
     if not shown and not ambiguous.any():
         return "."
 
-    name = table.name(positions[0])
-    settle = f"{table.options.remedy('decimal', '.')} or {table.options.remedy('decimal', ',')}"
+    name, remedy = table.name(positions[0]), partial(table.options.remedy, "decimal")
     if shown:
         point, comma = (np.isfinite(column.readings[mark]) for mark in ".,")
         one, other = (column.labels[only.argmax()] for only in (point & ~comma, comma & ~point))
@@ -192,18 +208,14 @@ def _decimal(table: Table, column: Column, positions: list[int], log: Log) -> st
             f"{name} in {table.source} mixes decimal points and decimal commas: {one!r} and "
             f"{other!r}. Write all its numbers one way."
         )
-    mark, code = _mark(column), int(ambiguous.argmax())
-    if _separates_thousands(table, column, positions, mark):
-        log.note(
-            f"In {name} of {table.source}, {mark!r} was read as a thousands separator. If it is "
-            f"the decimal mark, set {table.options.remedy('decimal', mark)}."
+    mark, cell = _mark(column), int(ambiguous[column.codes].argmax())
+    if not _separates_thousands(table, column, positions, mark):
+        raise InputError(
+            f"{table.at(cell % len(table))}: {column[cell]!r} under {name} is ambiguous. Say if "
+            f"{mark!r} is the decimal mark, with {remedy('.')} or {remedy(',')}."
         )
-        return _OTHER[mark]
-    row = int((column.codes == code).argmax()) % len(table)
-    raise InputError(
-        f"{table.at(row)}: {column.labels[code]!r} under {name} is ambiguous, because {mark!r} may "
-        f"be a decimal mark or a thousands separator. State the decimal mark with {settle}."
-    )
+    log.note(f"Read {mark!r} in {name} of {table.source} as thousands; if not, set {remedy(mark)}.")
+    return _OTHER[mark]
 
 
 def _separates_thousands(table: Table, column: Column, positions: list[int], mark: str) -> bool:

@@ -1,4 +1,4 @@
-"""The options that say how one input is laid out, and the log of what a read did."""
+"""What a read was asked for, and the log of what it found, inferred and guessed."""
 
 from __future__ import annotations
 
@@ -9,20 +9,28 @@ from typing import Any
 
 import numpy as np
 
-from netepi._errors import InputError, is_integer, require_choice, show
+from netepi._errors import InputError, is_integer, require_choice, require_number, show, warn
 
 Columns = str | int | Sequence[str | int]
 """A column's name or its position from 0, or a list of them."""
 
-_FORMAT = ["encoding", "separator", "decimal", "header", "sheet", "member", "missing", "where"]
-_KEYS = {
-    "flow_options": _FORMAT,
-    "patch_options": [*_FORMAT, "layer"],
-    "options": [*_FORMAT, "layer"],
-    "geometry_options": [*_FORMAT, "layer", "id", "crs", "lon", "lat"],
-}
+_KEYS = ["encoding", "separator", "decimal", "header", "sheet", "member", "missing", "where"]
+_KEYS += ["layer"]
+_SHAPE_KEYS = ["id", "crs", "lon", "lat"]
 _INPUTS = {"flow_options": "flows", "patch_options": "patches", "geometry_options": "geometry"}
 _SEPARATORS = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";"}
+_CHOICES: dict[str, list[Any]] = {
+    "unknown": ["error", "drop", "keep"],
+    "unlinked": [None, "keep", "drop"],
+    "matrix_rows": [None, "origin", "destination"],
+    "matrix_order": [None, "patches"],
+    "repeated_ids": [None, "sum", "once"],
+    "repeated_pairs": [None, "sum", "once"],
+    "shares": [None, True, False],
+    "count_rows": [True, False],
+    "strict": [True, False],
+}
+_OF_PATCHES = {"id", "population", "population_scale", "repeated_ids", "matrix_order", "shares"}
 
 
 @dataclass(frozen=True)
@@ -50,8 +58,9 @@ class Options:
         if not isinstance(given, Mapping | None):
             raise InputError(f"{argument} is {show(given)}; give a mapping such as {{'sheet': 0}}.")
         values = {key: value for key, value in (given or {}).items() if value is not None}
+        keys = _KEYS + _SHAPE_KEYS * (argument == "geometry_options")
         for key, value in values.items():
-            require_choice(f"A key of {argument}", key, _KEYS[argument])
+            require_choice(f"A key of {argument}", key, keys)
             if wanted := _fault(key, value):
                 raise InputError(f"{argument}[{key!r}] is {show(value)}; give {wanted}.")
         if "separator" in values:
@@ -69,12 +78,19 @@ class Options:
 
 
 def _fault(key: str, value: Any) -> str | None:
-    """What an option should be, if it is not."""
+    """What an argument or option should be, if it is not."""
     if key == "encoding":
         try:
             b"a".decode(codecs.lookup(value).name, "ignore")
         except (LookupError, TypeError, UnicodeError):
             return "the name of an encoding, such as 'utf-8' or 'cp1250'"
+    if key == "crs":
+        from pyproj import CRS, exceptions
+
+        try:
+            CRS.from_user_input(value)
+        except exceptions.CRSError:
+            return "a code such as 'EPSG:4326', since this is no known reference system"
     if key == "separator":
         mark = _SEPARATORS.get(value, value) if isinstance(value, str) else ""
         if len(mark) != 1 or not mark.isascii() or mark in '"\r\n\0':
@@ -85,8 +101,10 @@ def _fault(key: str, value: Any) -> str | None:
         rows = as_list(value)
         if not rows or not all(is_integer(row) and row >= 1 for row in rows):
             return "the header's row number counted from 1, a list of them, or False for none"
-    if key == "where" and not isinstance(value, Mapping):
-        return "a mapping from columns to the values to keep, such as {'year': 2020}"
+    if key in ("where", "expect") and not isinstance(value, Mapping):
+        return "a mapping, such as " + str({"year": 2020} if key == "where" else {"patches": 400})
+    if key == "prefix" and not (is_integer(value) and value > 0):
+        return "how many characters to keep"
     if key in ("member", "layer") and not isinstance(value, str):
         return "a name"
     return None
@@ -102,16 +120,80 @@ def as_list(value: Any) -> list[Any]:
 
 @dataclass
 class Log:
-    """The figures and notes of a read in progress, which become its account."""
+    """The figures and notes of a read, which become its account."""
 
+    strict: bool = False
     figures: dict[str, Any] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
+    inferred: dict[str, Any] = field(default_factory=dict)
 
     def note(self, text: str) -> None:
-        """Record one thing that was changed, matched or left out."""
+        """Record something that was changed, matched or left out on the file's own evidence."""
         if text not in self.notes:
             self.notes.append(text)
+
+    def guess(self, text: str, argument: str, value: Any) -> None:
+        """Warn of a choice that changes a total or the patches, and has no such evidence.
+
+        Giving ``value`` for ``argument`` must make the same choice with no guess.
+        """
+        text += f" To confirm this reading, give {argument}={value!r}."
+        if self.strict:
+            raise InputError(f"A strict read makes no guess. {text}")
+        self.figures.setdefault("guesses", []).append(text)
+        earlier = self.inferred.get(argument)
+        self.inferred[argument] = earlier + value if isinstance(earlier, list) else earlier or value
+        warn(text)
 
     def used(self, role: str, name: str) -> None:
         """Record the column that played a role."""
         self.figures.setdefault("columns", {})[role] = name
+
+    def found(self, options: Options, key: str, value: Any) -> None:
+        """Record how an input is laid out; None if its files differ in that."""
+        layout = self.inferred.setdefault(options.argument, {})
+        layout[key] = value if layout.get(key, value) == value else None
+
+
+class Read(Log):
+    """The log of a call to `read_network`, whose arguments are its attributes, checked."""
+
+    def __init__(self, arguments: dict[str, Any]) -> None:
+        super().__init__(arguments["strict"])
+        self._arguments = arguments
+        for name, value in arguments.items():
+            if name in _CHOICES:
+                require_choice(name, value, _CHOICES[name])
+            elif name.endswith("_options"):
+                setattr(self, name, Options.of(name, value))
+            elif name.endswith("_scale") and value is not None:
+                require_number(name, value, positive=True)
+            elif value is not None and (wanted := _fault(name, value)):
+                raise InputError(f"{name} is {show(value)}; give {wanted}.")
+
+        given = {name for name, v in arguments.items() if v is not None and v is not False}
+        if "patches" in given and self.unknown == "keep":
+            raise InputError(
+                "unknown='keep' is for flows without a patch table. Add the missing patches to the "
+                "table, or give unknown='drop'."
+            )
+        if "patches" not in given and given & _OF_PATCHES:
+            raise InputError(
+                f"{min(given & _OF_PATCHES)} needs a patch table. Give one as patches=; it may be "
+                "the file of the flows or the shapes."
+            )
+        for one, others in {
+            "matrix_rows": {"count_back", "count_rows", "origin", "destination"}
+            - {self.matrix_rows},
+            "matrix_order": {"origin", "destination", "count"},
+            "count_rows": {"count", "count_back", "shares"},
+        }.items():
+            if one in given and given & others:
+                raise InputError(
+                    f"With {one}={arguments[one]!r}, leave {min(given & others)}= out."
+                )
+        if self.matrix_order and not self.matrix_rows:
+            raise InputError("Give matrix_rows='origin' or matrix_rows='destination' too.")
+
+    def __getattr__(self, name: str) -> Any:
+        return self._arguments[name]

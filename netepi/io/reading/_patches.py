@@ -4,41 +4,19 @@ from __future__ import annotations
 
 import re
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from netepi._arrays import Bools, Floats, Ints, sum_by
 from netepi._display import counted
-from netepi._errors import InputError, is_integer, listed, require_choice, require_number, show
-from netepi.io.reading import _ids, _roles, _totals, _words
+from netepi._errors import InputError, listed
+from netepi.io.reading import _ids, _repeats, _roles, _totals, _words
 from netepi.io.reading._column import Column
 from netepi.io.reading._numbers import People, read_people, scale_of
-from netepi.io.reading._options import Columns, Log, Options
+from netepi.io.reading._options import Log, Read
 from netepi.io.reading._sources import read_table
 from netepi.io.reading._table import Table
-
-
-@dataclass(frozen=True)
-class PatchChoices:
-    """The arguments that bear on the patches, as `read_network` describes them."""
-
-    id: Columns | None
-    population: Columns | None
-    population_scale: float | None
-    repeated_ids: str | None
-    prefix: int | None
-    exclude: Any
-    keep: Any
-    options: Options
-
-    def __post_init__(self) -> None:
-        require_choice("repeated_ids", self.repeated_ids, [None, "sum", "once"])
-        if self.prefix is not None and not (is_integer(self.prefix) and self.prefix > 0):
-            raise InputError(f"prefix is {show(self.prefix)}; give how many characters to keep.")
-        if self.population_scale is not None:
-            require_number("population_scale", self.population_scale, positive=True)
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,7 +24,8 @@ class Places:
     """Candidate patches. Row ``i`` of ``table`` belongs to patch ``patch[i]``, or to none if -1.
 
     ``people`` is NaN where the table says that there is no such place. ``used`` are the columns of
-    the id and the population, and ``totals`` the ids found to add up others.
+    the id and the population, and ``parts`` each patch's people by age band or the like.
+    ``listed`` are all the table's ids, and ``totals`` those found to add up others.
     """
 
     ids: list[str]
@@ -54,13 +33,30 @@ class Places:
     table: Table
     patch: Ints
     used: tuple[int, ...]
+    parts: pd.DataFrame
+    listed: list[str]
     totals: tuple[str, ...] = ()
+
+    def named(self, which: Bools) -> list[str]:
+        """Some of the ids."""
+        return [self.ids[position] for position in np.flatnonzero(which)]
+
+    def guess_left_out(self, which: Bools, log: Log) -> None:
+        """Warn that places are left out with no proof that others hold their people."""
+        names, row = self.named(which), (self.patch == which.argmax()).argmax()
+        log.guess(
+            f"Left out {listed(names)} ({self.people[which].sum():,.0f} people), starting with "
+            f"{self.table.quote(row)}, which is not the sum of other rows. If it is a patch, give "
+            f"keep={names[:1]!r}.",
+            "exclude",
+            names,
+        )
 
     def without(self, gone: Bools, why: str, log: Log, *, totals: bool = False) -> Places:
         """The places but some, which are reported as left out."""
         if not gone.any():
             return self
-        names = sorted(self.ids[i] for i in np.flatnonzero(gone))
+        names = sorted(self.named(gone))
         people = float(np.nansum(self.people[gone]))
         log.note(
             f"Left out {counted(len(names), 'id')} of the patch table {why}: {listed(names)}"
@@ -69,43 +65,47 @@ class Places:
         renumbered = np.append(np.where(gone, -1, np.cumsum(~gone) - 1), -1)
         return replace(
             self,
-            ids=[self.ids[i] for i in np.flatnonzero(~gone)],
+            ids=self.named(~gone),
             people=self.people[~gone],
             patch=renumbered[self.patch],
+            parts=self.parts[~gone],
             totals=(*self.totals, *names) if totals else self.totals,
         )
 
 
-def read_places(source: Any, choices: PatchChoices, seen: list[Column], log: Log) -> Places:
+def read_places(read: Read, seen: list[Column]) -> Places:
     """The rows of a patch table by id. ``seen`` are the columns of the flows that may hold ids."""
-    table = read_table(source, choices.options, [choices.id, choices.population], log)
+    table = read_table(read.patches, read.patch_options, [read.id, read.population], read)
     table.require_rows()
-    log.figures.update(patch_files=table.files, patch_rows=len(table))
-    counts = [] if choices.population is None else table.find(choices.population, "population")
-    if choices.id is None:
-        keys = [_roles.id_column(table, counts, seen, choices.prefix)]
+    read.figures.update(patch_files=table.files, patch_rows=len(table))
+    seen = [_ids.build([column], read.prefix) for column in seen]
+    counts = [] if read.population is None else table.find(read.population, "population")
+    if read.id is None:
+        keys = [_roles.id_column(table, counts, seen, read.prefix)]
     else:
-        keys = table.find(choices.id, "id")
-    counts = counts or [_roles.population_column(table, keys)]
+        keys = table.find(read.id, "id")
+    counts = counts or _roles.population_columns(table, keys, read)
     if set(keys) & set(counts):
         raise InputError(f"id and population are both {table.menu(counts)}; they must differ.")
-    people = read_people(table, counts, log)
-    log.used("id", " + ".join(map(table.name, keys)))
-    log.used("population", people.name)
-    scale = scale_of(people, choices.population_scale, "population_scale", log)
+    table.use("id", keys, read)
+    table.use("population", counts, read)
+    people = read_people(table, counts, read)
+    scale = scale_of(people, read.population_scale, "population_scale", read)
 
     ids = _ids.build([table.columns[position] for position in keys], None)
-    rows = _rows_of_places(ids, people, choices, log)
-    places = _by_id(ids, rows, people, (*keys, *counts), choices, log)
-    places = _without_totals(places, choices, seen, log)
-    if choices.prefix is not None:
-        places = _by_prefix(places, choices.prefix, log)
+    rows = _rows_of_places(ids, people, read)
+    if (nameless := rows & ids.blank).any():
+        labels = np.where(nameless, [f"(row {row})" for row in table.rows], ids.values())
+        ids = Column.of_cells(list(labels))
+    places = _without_totals(_by_id(ids, rows, people, (*keys, *counts), read), seen, read)
+    if read.prefix is not None:
+        places = _by_prefix(places, read.prefix, read)
     if not np.isfinite(places.people).any():
         raise InputError(
             f"No row of {table.source} has both an id and a number under {people.name}. Check id= "
             f"and population=; its columns are {table.menu()}."
         )
-    return replace(places, people=places.people * scale)
+    return replace(places, people=places.people * scale, parts=places.parts * scale)
 
 
 def _form(label: str) -> str:
@@ -113,132 +113,102 @@ def _form(label: str) -> str:
     return re.sub(r"\d+", "9", re.sub(r"[^\W\d_]+", "a", label))
 
 
-def _rows_of_places(ids: Column, people: People, choices: PatchChoices, log: Log) -> Bools:
+def _rows_of_places(ids: Column, people: People, read: Read) -> Bools:
     """The rows that stand for a place, as against notes, headings and repeated headers."""
     table, numbered = people.table, ~np.isnan(people.values)
-    valid = ids.take(numbered & ~ids.blank).labels
-    rows = numbered & ~ids.blank
+    rows, wanted = numbered.copy(), ~_ids.named_by(ids.labels, read.exclude)[ids.codes]
     if not rows.all():
+        valid = ids.take(numbered & ~ids.blank).labels
         forms, shortest = set(map(_form, valid)), min(map(len, valid), default=0)
         starts = {label[:length] for label in valid for length in range(shortest)}
         header = {label for names in table.names for label in names}
-        notes = starts | header | {""}
-        rows |= ids.test(lambda label: label not in notes and _form(label) in forms)
+        named = ~ids.test((starts | header | {""}).__contains__)
         written = np.any([~table.columns[p].blank for p in people.positions], axis=0)
-        rows |= people.withheld & written & ~ids.test(notes.__contains__)
+        rows |= named & (ids.test(lambda label: _form(label) in forms) | people.withheld & written)
         # Below the last number, a sentence in place of a population starts the footnotes.
         sentence = table.columns[people.positions[0]].test(lambda cell: cell.count(" ") > 2)
-        rows &= ~np.logical_or.accumulate(sentence & (np.cumsum(numbered) == numbered.sum()))
-    if (nameless := numbered & ids.blank).any():
-        log.note(
-            f"Left out {counted(int(nameless.sum()), 'row')} with people but no id, taken for "
-            f"totals, such as {table.quote(nameless.argmax())}."
+        below = np.cumsum(numbered) == numbered.sum()
+        rows &= ~np.logical_or.accumulate(sentence & below)
+        if (amid := ~rows & named & wanted & ~below & (np.cumsum(numbered) > 0)).any():
+            text = f"Took {table.quote(amid.argmax())}, with no population, for a heading."
+            read.guess(f"{text} If it is a patch, give it one.", "exclude", ids.take(amid).labels)
+    if not rows.all():
+        read.note(
+            f"Skipped {counted(int((~rows).sum()), 'row')} of headings and notes, such as "
+            f"{table.quote(rows.argmin())}."
         )
-    if (skipped := ~rows & ~nameless).any():
-        log.note(
-            f"Skipped {counted(int(skipped.sum()), 'row')} of headings and notes, such as "
-            f"{table.quote(skipped.argmax())}."
-        )
-    wanted = rows & ~_ids.named_by(ids.labels, choices.exclude)[ids.codes]
-    if (bad := wanted & (people.faulty | (people.withheld & numbered & ~people.absent()))).any():
-        raise _no_population(people, bad.argmax(), ids[bad.argmax()], int(bad.sum()))
+    partial = people.withheld & numbered & ~people.absent() if people.withheld.any() else False
+    _require_population(people, ids, rows & wanted & ~ids.blank & (people.faulty | partial))
     return rows
 
 
-def _no_population(people: People, row: Any, label: str, rows: int) -> InputError:
-    cell, more = people.cell(row), f" (and {rows - 1:,} more)" if rows > 1 else ""
-    return InputError(
-        f"{people.table.at(row)}: the population of patch {label!r} is "
-        f"{repr(cell) if cell else 'missing'} under {people.name}{more}. Give a number of at "
-        f"least 0, or leave the patch out with exclude=[{label!r}].{people.notation_hint(row)}"
-    )
+def _require_population(people: People, ids: Column, lacking: Bools) -> None:
+    if lacking.any():
+        row, more = lacking.argmax(), f" (and {lacking.sum() - 1:,} more)" * int(lacking.sum() > 1)
+        raise InputError(
+            f"{people.table.at(row)}: the population of patch {ids[row]!r} is "
+            f"{repr(people.cell(row)) if people.cell(row) else 'missing'} under {people.name}"
+            f"{more}. Give a number of at least 0, or leave the patch out with "
+            f"exclude=[{ids[row]!r}].{people.notation_hint(row)}"
+        )
 
 
-def _by_id(
-    ids: Column, rows: Bools, people: People, used: tuple[int, ...], choices: PatchChoices, log: Log
-) -> Places:
-    table = people.table
+def _by_id(ids: Column, rows: Bools, people: People, used: tuple[int, ...], read: Read) -> Places:
+    table, values = people.table, people.values
     patch = np.full(len(table), -1)
     patch[rows], codes = pd.factorize(ids.codes[rows])
     labels = [ids.labels[code] for code in codes]
-    values = people.values
-    times = np.bincount(patch[rows], minlength=len(labels))
-    unwanted = _ids.named_by(labels, choices.exclude) | _totals.labelled_totals(labels)
-    repeated = (times > 1) & ~unwanted
-    added = rows.copy()
+    unwanted = _ids.named_by(labels, read.exclude) | _totals.labelled_totals(labels)
+    repeated = (np.bincount(patch[rows], minlength=len(labels)) > 1) & ~unwanted
+    added, parts = rows.copy(), pd.DataFrame()
     if repeated.any():
-        added[rows] = _repeats(
-            table.take(rows), patch[rows], values[rows], used, repeated, labels, choices, log
-        )
-    lacking = added & np.isnan(values) & ~people.absent() & ~np.append(unwanted, True)[patch]
-    if lacking.any():
-        row = lacking.argmax()
-        raise _no_population(people, row, ids[row], int(lacking.sum()))
+        repeats = _repeats.Repeats(table.take(rows), patch[rows], values[rows], used)
+        added[rows], parts = _repeats.of_ids(repeats, repeated, labels, read), repeats.by_age()
+    if len(people.positions) > 1:
+        own = {table.name(p): table.columns[p].numbers(people.decimal) for p in people.positions}
+        parts = pd.DataFrame(own)[added].groupby(patch[added]).sum()
+    gaps = added & np.isnan(values) & ~np.append(unwanted, True)[patch]
+    _require_population(people, ids, gaps & ~people.absent())
     order = np.argsort(values[added], kind="stable")
     sums = pd.Series(values[added][order]).groupby(patch[added][order]).sum(min_count=1)
-    return Places(labels, sums.reindex(range(len(labels))).to_numpy(float), table, patch, used)
+    totals = sums.reindex(range(len(labels))).to_numpy(float)
+    return Places(labels, totals, table, patch, used, parts.reindex(range(len(labels))), labels)
 
 
-def _repeats(
-    table: Table,
-    patch: Ints,
-    values: Floats,
-    used: tuple[int, ...],
-    repeated: Bools,
-    labels: list[str],
-    choices: PatchChoices,
-    log: Log,
-) -> Bools:
-    """The rows to add up, in a table that has several for one id."""
-    differing = _totals.varying(table, patch, used)
-    groups = [p for p in differing if table.words(p) & _words.GROUP]
-    keys = pd.DataFrame(np.column_stack([patch, *(table.columns[p].codes for p in groups)]))
-    alike = bool((pd.Series(values).groupby(patch).nunique()[repeated] <= 1).all())
-    how = choices.repeated_ids
-    if how is None and groups and not keys.duplicated().any():
-        how = "sum"
-    elif how is None and alike and table.shapes is not None:
-        how = "once"
-    names = sorted(labels[i] for i in np.flatnonzero(repeated))
-    if how == "sum":
-        log.note(f"Added up the rows of {counted(len(names), 'id')} that {table.source} repeats.")
-        return _totals.without_double_counts(table, patch, values, differing, log)
-    if how == "once" and alike:
-        log.note(f"Counted once each the ids that {table.source} repeats: {listed(names)}.")
-        first = pd.DataFrame({"id": patch, "gap": np.isnan(values)}).sort_values("gap")
-        return np.asarray(~first.duplicated("id").sort_index())
-    rows = table.rows[patch == labels.index(names[0])]
-    times = [p for p in differing if _totals.holds_times(table, p)] or differing
-    where = {table.name(p): table.columns[p][0] for p in times[:1]}
-    raise InputError(
-        f"Ids repeat in {table.source}: {listed(names)} ({names[0]!r} is in rows {listed(rows)}). "
-        "Give repeated_ids='sum' to add up parts such as age bands, "
-        + ("repeated_ids='once' if the rows are copies, " if alike else "")
-        + (f"choose rows with {table.options.remedy('where', where)}, " if where else "")
-        + "or give id= the columns that tell the patches apart."
-    )
-
-
-def _without_totals(places: Places, choices: PatchChoices, seen: list[Column], log: Log) -> Places:
-    def unless_kept(found: Bools) -> Bools:
-        return found & ~_ids.named_by(places.ids, choices.keep)
-
-    places = places.without(_ids.named_by(places.ids, choices.exclude), "as excluded", log)
-    named = _totals.labelled_totals(places.ids) | _named_as_total(places)
-    places = places.without(unless_kept(named), "as totals", log, totals=True)
-    rest = np.array([_words.is_remainder(label) for label in places.ids], dtype=bool)
-    places = places.without(unless_kept(rest), "as remainders", log)
-    if len(places.ids) < 3:
-        return places
-    codes = list(map(_ids.code_of, places.ids))
-    parents = _totals.parent_codes(codes, np.nan_to_num(places.people))
+def _without_totals(places: Places, seen: list[Column], read: Read) -> Places:
+    """The places but those excluded, totals and remainders. A total must add up to be sure."""
+    ids, people = places.ids, np.nan_to_num(places.people)
+    excluded = _ids.named_by(ids, read.exclude)
+    free = ~excluded & ~_ids.named_by(ids, read.keep)
+    nameless = np.array([bool(re.fullmatch(r"\(row \d+\)", label)) for label in ids], bool)
+    totals = free & (_totals.labelled_totals(ids) | _named_as_total(places) | nameless)
+    rest = free & ~totals & np.array([_words.is_remainder(label) for label in ids], bool)
+    left = ~excluded & ~totals & ~rest
+    parents, below = np.zeros((2, len(ids)), bool)
+    if left.sum() > 2:
+        codes = list(map(_ids.code_of, places.named(left)))
+        parents[left] = _totals.parent_codes(codes, people[left])
     if parents.any() and seen:
-        found = _ids.Known(places.ids).find([label for column in seen for label in column.labels])
-        level, below = _totals.level_in_use(codes, parents, np.isin(range(len(codes)), found))
-        below = unless_kept(below)
-        places = places.without(below, "as parts of the regions that the flows use", log)
-        parents = (parents & ~level)[~below]
-    return places.without(unless_kept(parents), "as totals of longer codes", log, totals=True)
+        found = _ids.Known(ids).find([label for column in seen for label in column.labels])
+        used = np.isin(np.flatnonzero(left), found)
+        level, below[left] = _totals.level_in_use(codes, parents[left], used)
+        parents[left] &= ~level
+
+    parts = left & ~parents & ~below
+    sums = [_totals.are_sums(people, parts | more) for more in (False, rest, rest | excluded)]
+    if (doubted := (rest | totals & ~np.any(sums, axis=0)) & (people > 0)).any():
+        places.guess_left_out(doubted, read)
+    for gone, why in [
+        (excluded, "as excluded"),
+        (totals, "as totals"),
+        (rest, "as remainders"),
+        (free & below, "as parts of the regions that the flows use"),
+        (free & parents & ~below, "as totals of longer codes"),
+    ]:
+        places = places.without(
+            gone[pd.Index(ids).isin(places.ids)], why, read, totals="totals" in why
+        )
+    return places
 
 
 def _named_as_total(places: Places) -> Bools:
@@ -261,4 +231,5 @@ def _by_prefix(places: Places, prefix: int, log: Log) -> Places:
         )
     people = sum_by(cut.codes, places.people, len(cut.labels))
     patch = np.append(cut.codes, -1)[places.patch]
-    return replace(places, ids=cut.labels, people=people, patch=patch)
+    parts = places.parts.groupby(cut.codes).sum()
+    return replace(places, ids=cut.labels, people=people, patch=patch, parts=parts)

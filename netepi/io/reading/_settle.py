@@ -5,13 +5,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from netepi._arrays import Bools, Floats, Ints
+from netepi._arrays import Bools
 from netepi._display import counted
 from netepi._errors import InputError, listed
 from netepi.io.reading import _ids, _totals
+from netepi.io.reading._flows import Flows
 from netepi.io.reading._numbers import typed_values
-from netepi.io.reading._options import Log
+from netepi.io.reading._options import Read
 from netepi.io.reading._patches import Places
+from netepi.io.reading._repeats import varying
 from netepi.io.reading._sources import ROW_LABELS
 
 # How seldom chance must explain a sum. A place without flows is suspect already.
@@ -19,80 +21,61 @@ _RARELY = 0.002
 _SELDOM = 0.05
 
 
-def settle_alone(places: Places, keep: Any, log: Log) -> Places:
-    """The patches of a table that comes without flows."""
-    places = places.without(np.isnan(places.people), "that have no population", log)
-    if (top := _grand_total(places, keep)) is not None:
-        raise _total_or_patch(places, top)
-    _refuse_block_totals(places, ~_ids.named_by(places.ids, keep), _RARELY)
+def settle(places: Places, flows: Flows | None, read: Read) -> Places:
+    """The patches. Rows that may add up others are left out, refused or warned of."""
+    linked, absent = np.full(len(places.ids), flows is None), np.isnan(places.people)
+    if flows is not None:
+        named = flows.placed | ~np.isnan(flows.people.values)
+        for end in flows.ends:
+            if not linked.all():
+                linked[end if flows.placed.all() else end[(end >= 0) & named]] = True
+        if needed := places.named(absent & linked):
+            row = (places.patch == places.ids.index(needed[0])).argmax()
+            raise InputError(
+                f"{places.table.at(row)}: patch {needed[0]!r} has flows but no population. Give "
+                f"it one, or leave it out with exclude={needed[:1]!r}."
+            )
+    places, linked = places.without(absent, "that have no population", read), linked[~absent]
+    doubted = ~_ids.named_by(places.ids, read.keep)
+    if (top := _totals.grand_total(places.people)) is not None and doubted[top]:
+        people, gone = places.people[top], np.arange(len(linked)) == top
+        if flows is None or (not linked[top] and len(linked) < 10 and people % 100 == 0):
+            raise InputError(_either(places, gone, "about that of all other rows together"))
+        if not linked[top] or _flows_are_totals(np.flatnonzero(~absent)[top], flows):
+            if not _totals.are_sums(places.people, ~gone)[top]:
+                places.guess_left_out(gone, read)
+            places = places.without(gone, "as the total of all others", read, totals=True)
+            linked, doubted = linked[~gone], doubted[~gone]
+
+    alone = doubted & ~linked
+    if flows is not None and read.unlinked != "drop":
+        _report_unlinked(places, alone, read)
+    for among, chance in [(alone & (read.unlinked is None), _SELDOM), (doubted & linked, _RARELY)]:
+        if (found := _totals.block_totals(places.people, among, chance)).any():
+            raise InputError(_either(places, found, "the sum of the rows just above or below"))
+    if read.unlinked == "drop":
+        places, doubted = places.without(alone, "that no flow names", read), doubted[~alone]
+    elif read.unlinked == "keep":
+        doubted &= linked
+    rows = np.unique(places.patch, return_index=True)[1][-len(places.ids) :]
+    levels = [column.codes[rows] for column in places.table.columns if len(column.text) < 10]
+    if (upper := _totals.upper_level(places.people, levels) & doubted).any():
+        text = _either(places, upper, "exactly that of other rows, yet all are counted")
+        read.guess(text, "keep", places.named(upper))
     return places
 
 
-def settle(
-    places: Places,
-    ends: tuple[Ints, Ints],
-    counts: Floats,
-    unlinked: str | None,
-    keep: Any,
-    log: Log,
-) -> Places:
-    """The patches, given each flow's two positions among the places (negative for none)."""
-    between = (ends[0] >= 0) & (ends[1] >= 0)
-    linked = np.zeros(len(places.ids), bool)
-    named = between | ~np.isnan(counts)
-    for end in ends:
-        if not linked.all():
-            linked[end if between.all() else end[(end >= 0) & named]] = True
-    absent = np.isnan(places.people)
-    if (needed := np.flatnonzero(absent & linked)).size:
-        label = places.ids[needed[0]]
-        raise InputError(
-            f"{places.table.at((places.patch == needed[0]).argmax())}: patch {label!r} has flows "
-            f"but no population. Give it one, or leave it out with exclude=[{label!r}]."
-        )
-    places, kept = places.without(absent, "that have no population", log), np.flatnonzero(~absent)
-    linked = linked[kept]
-    if (top := _grand_total(places, keep)) is not None:
-        if not linked[top] and len(kept) < 10 and places.people[top] % 100 == 0:
-            raise _total_or_patch(places, top)
-        if not linked[top] or _flows_are_totals(kept[top], ends, np.where(between, counts, 0)):
-            gone = np.arange(len(kept)) == top
-            places = places.without(gone, "as the total of all others", log, totals=True)
-            linked = linked[~gone]
-    doubted = ~_ids.named_by(places.ids, keep)
-    settled = _unlinked(places, doubted & ~linked, unlinked, log)
-    if unlinked is None:
-        _refuse_block_totals(places, doubted & ~linked, _SELDOM, "unlinked='drop' or ")
-    _refuse_block_totals(places, doubted & linked, _RARELY)
-    return settled
-
-
-def _refuse_block_totals(places: Places, among: Bools, chance: float, remedy: str = "") -> None:
-    found = np.flatnonzero(_totals.block_totals(places.people, among, chance))
-    if names := [places.ids[position] for position in found]:
-        raise InputError(
-            f"In {places.table.source}, the population of {listed(names, 30)} is the sum of the "
-            f"rows just above or below. Give {remedy}exclude=[{names[0]!r}, ...] for totals of "
-            f"regions, or keep=[{names[0]!r}, ...] for patches."
-        )
-
-
-def _grand_total(places: Places, keep: Any) -> int | None:
-    top = _totals.grand_total(places.people)
-    return None if top is None or _ids.named_by(places.ids, keep)[top] else top
-
-
-def _total_or_patch(places: Places, top: int) -> InputError:
-    label = places.ids[top]
-    return InputError(
-        f"{label!r} in {places.table.source} has {places.people[top]:,.0f} people, about as many "
-        f"as all other rows together. Give exclude=[{label!r}] if it is their total, or "
-        f"keep=[{label!r}] if it is a patch."
+def _either(places: Places, which: Bools, what: str) -> str:
+    names = places.named(which)
+    return (
+        f"In {places.table.source}, the population of {listed(names)} is {what}. Give "
+        f"exclude={names!r} for totals of regions, or keep={names!r} for patches."
     )
 
 
-def _flows_are_totals(position: int, ends: tuple[Ints, Ints], counts: Floats) -> bool:
+def _flows_are_totals(position: int, flows: Flows) -> bool:
     """Whether the flows into a place, or out of it, equal those among all others."""
+    ends, counts = flows.ends, np.where(flows.placed, flows.people.values, 0)
     leaves, enters = (end == position for end in ends)
     others = ~leaves & ~enters
     among = [np.nansum(counts[rows]) for rows in (others, others & (ends[0] != ends[1]))]
@@ -100,18 +83,15 @@ def _flows_are_totals(position: int, ends: tuple[Ints, Ints], counts: Floats) ->
     return any(mine > 0 and abs(mine - total) <= 0.02 * total for mine in own for total in among)
 
 
-def _unlinked(places: Places, alone: Bools, unlinked: str | None, log: Log) -> Places:
-    if unlinked == "drop":
-        return places.without(alone, "that no flow names", log)
-    names = sorted(places.ids[position] for position in np.flatnonzero(alone))
-    log.figures["patches_without_flows"] = names
+def _report_unlinked(places: Places, alone: Bools, read: Read) -> None:
+    read.figures["patches_without_flows"] = names = sorted(places.named(alone))
     if not names:
-        return places
+        return
     apart, rest = places.people[alone], places.people[~alone]
     share = f"{apart.sum():,.0f} people, {apart.sum() / (places.people.sum() or 1):.2%}"
     larger = apart.max() > rest.max(initial=0) and apart.sum() > rest.sum() / 2
     as_many = len(apart) < len(rest) and abs(apart.sum() - rest.sum()) < 2e-4 * rest.sum()
-    if unlinked is None and len(rest) > 3 and (larger or as_many):
+    if read.unlinked is None and len(rest) > 3 and (larger or as_many):
         largest = [places.ids[i] for i in np.argsort(-places.people * alone)[: len(names)]]
         sign = "some are larger than any patch" if larger else "they add up to every patch"
         raise InputError(
@@ -119,17 +99,16 @@ def _unlinked(places: Places, alone: Bools, unlinked: str | None, log: Log) -> P
             "that has flows: they may be totals of regions. Give unlinked='drop' to leave them "
             "out, or unlinked='keep' if they are patches."
         )
-    log.note(f"Kept {counted(len(names), 'patch')} that no flow names ({share}): {listed(names)}.")
-    return places
+    read.note(f"Kept {counted(len(names), 'patch')} that no flow names ({share}): {listed(names)}.")
 
 
-def patch_frame(places: Places, log: Log) -> pd.DataFrame:
+def patch_frame(places: Places, read: Read) -> pd.DataFrame:
     """The population, and every other column that has one value for each patch."""
     rows = np.flatnonzero(places.patch >= 0)
     table, patch = places.table.take(rows), places.patch[rows]
-    differing = _totals.varying(table, patch, places.used)
+    differing = varying(table, patch, places.used)
     if differing:
-        log.note(
+        read.note(
             f"Left out the columns {listed(map(table.name, differing))}, which differ between the "
             "rows of one patch."
         )
@@ -139,7 +118,7 @@ def patch_frame(places: Places, log: Log) -> pd.DataFrame:
         nothing = names == (ROW_LABELS,) or (not names and table.columns[position].blank.all())
         if position not in (*differing, *places.used) and not nothing:
             name = table.heading(position, [*columns, "id", "geometry"])
-            columns[name] = typed_values(table, position, log)
-    if (places.people % 1 != 0).any():
-        log.note("Some populations are not whole numbers: check that they are not in thousands.")
+            columns[name] = typed_values(table, position, read)
+    for name, part in places.parts.fillna(0).items():
+        columns[f"{name}_part" if name in [*columns, "id"] else str(name)] = part.to_numpy()
     return pd.DataFrame(columns, index=pd.Index(places.ids, name="id"))

@@ -1,7 +1,5 @@
 """Shapes, joined to patches by id."""
 
-from __future__ import annotations
-
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,56 +7,41 @@ import pandas as pd
 
 from netepi._arrays import Ints
 from netepi._display import counted
-from netepi._errors import InputError, listed, show
+from netepi._errors import InputError, listed
 from netepi.io.reading import _ids, _names, _words
-from netepi.io.reading._bytes import expand, open_file
+from netepi.io.reading._bytes import expand
 from netepi.io.reading._column import Column
 from netepi.io.reading._ids import Known
 from netepi.io.reading._numbers import read_measure
-from netepi.io.reading._options import Log, Options
-from netepi.io.reading._patches import Places
-from netepi.io.reading._sources import ROW_LABELS, from_frame, headed, read_layers
+from netepi.io.reading._options import Log, Options, Read
+from netepi.io.reading._sources import ROW_LABELS, headed, read_layers
 from netepi.io.reading._table import Table, name_key, selected
 
 _ROW_COUNTERS = {"fid", "objectid", "ogcfid", ROW_LABELS}
 
 
-def from_source(
-    source: Any, frame: pd.DataFrame, prefix: int | None, options: Options, log: Log
-) -> tuple[Any, pd.DataFrame]:
-    """Each patch's shape, from boundaries or coordinates, and the columns that may name it."""
-    shapes, patches, names, files = [], [], [], []
-    for item in expand(source, "geometry"):
-        if isinstance(item, pd.DataFrame):
-            layers = {"": from_frame(item, "the geometry data frame", options)}
-        else:
-            layers = read_layers(open_file(item, options), options, [], log)
-        tables = [selected(headed(grid, [], log), log) for grid in layers.values()]
-        table, patch = _join(dict(zip(layers, tables, strict=True)), frame, prefix, log)
-        own = _shapes_of(table, patch, options, log)
-        if own is None:
+def from_source(frame: pd.DataFrame, read: Read) -> pd.DataFrame:
+    """The patch table with shapes from boundaries or coordinates, and names if it lacks them."""
+    shapes, joined = [], []
+    for item in expand(read.geometry, "geometry"):
+        layers = read_layers(item, read.geometry_options, [], read)
+        tables = {layer: selected(headed(grid, [], read), read) for layer, grid in layers.items()}
+        table, patch = _join(tables, frame, read.prefix, read)
+        if (own := shapes_of(table, patch, read.geometry_options, read)) is None:
             raise InputError(
                 f"{table.source} has neither shapes nor coordinates; its columns are "
                 f"{table.menu()}. Name the coordinates with geometry_options={{'lon': ..., "
                 "'lat': ...}, or give a boundary file."
             )
         shapes.append(own)
-        patches.append(patch)
-        names.append(_names.name_columns(table, patch))
-        files.append(table.source)
-    log.figures["geometry_files"] = files
-    patch = np.concatenate(patches)
+        joined.append((table, patch))
+    read.figures["geometry_files"] = [table.source for table, _ in joined]
+    patch = np.concatenate([patch for _, patch in joined])
     if unused := int((patch < 0).sum()):
-        log.note(f"Left out {counted(unused, 'shape')} with an id that is no patch.")
+        read.note(f"Left out {counted(unused, 'shape')} with an id that is no patch.")
     together = pd.concat([pd.Series(own.to_crs(shapes[0].crs)) for own in shapes]).array
-    candidates = _names.by_patch(pd.concat(names), frame.index)
-    return _by_patch(together, patch, list(frame.index), log), candidates
-
-
-def from_patches(places: Places, options: Options, log: Log) -> Any:
-    """Each patch's shape from the patch table itself, or None if that has none."""
-    shapes = _shapes_of(places.table, places.patch, options, log)
-    return None if shapes is None else _by_patch(shapes, places.patch, places.ids, log)
+    frame = _names.with_names(frame, _names.by_patch(joined, frame.index), "the boundaries", read)
+    return with_shapes(together, patch, frame, read)
 
 
 class _Join(NamedTuple):
@@ -68,22 +51,33 @@ class _Join(NamedTuple):
     layer: str
     positions: list[int]
     ids: Column
-    patch: Ints
 
 
-def _joins(tables: dict[str, Table], known: Known, prefix: int | None) -> list[_Join]:
+def _two_columns(table: Table, known: Known) -> list[list[int]]:
+    """The pairs of columns of which one may start the ids, and the other end them."""
+    ids = "".join(f"<{label.lstrip('0')}>" for label in known.ids)
+    cells = [[_ids.whole(t).lstrip("0") for t in column.labels[:20]] for column in table.columns]
+    heads, tails = (
+        [p for p, own in enumerate(cells) if 2 * sum(form % t in ids for t in own if t) > len(own)]
+        for form in ("<%s", "%s>")
+    )
+    return [[head, tail] for head in heads for tail in tails if head != tail][:30]
+
+
+def _joins(
+    tables: dict[str, Table], known: Known, prefix: int | None, pairs: bool = False
+) -> list[_Join]:
     """The joins through every column of every layer, the best first."""
     joins = []
     for layer, table in tables.items():
         stated = table.options.id
         every = [[position] for position in range(len(table.columns))]
+        every += _two_columns(table, known) if pairs else []
         for positions in every if stated is None else [table.find(stated, "The shapes' id")]:
             ids = _ids.build([table.columns[p] for p in positions], prefix, known)
-            found = known.find(ids.labels)
-            counts_rows = any(name_key(table.name(p)) in _ROW_COUNTERS for p in positions)
-            exact = len(set(ids.labels) & set(known.ids))
-            score = len(np.unique(found[found >= 0])), not counts_rows, exact
-            joins.append(_Join(score, layer, positions, ids, found[ids.codes]))
+            matched, exact = known.fit(ids.labels)
+            named = not any(name_key(table.name(p)) in _ROW_COUNTERS for p in positions)
+            joins.append(_Join((matched, named, exact), layer, positions, ids))
     return sorted(joins, key=lambda join: join.score, reverse=True)
 
 
@@ -102,7 +96,9 @@ def _join(
             if (tried := _joins(tables, other, None))[0].score[0] >= half:
                 known, joins, table = other, tried, tables[tried[0].layer]
                 log.note(f"No column of the shapes has the ids, so they were joined by {name}.")
-    best = joins[0]
+    if joins[0].score[0] < half:
+        joins = _joins(tables, known, prefix, pairs=True)
+    best, table = joins[0], tables[joins[0].layer]
     if best.score[0] < (half if table.options.id is None else 1):
         raise InputError(
             f"No column of {table.source} holds the patch ids, which look like "
@@ -110,37 +106,33 @@ def _join(
             f"columns are {table.menu()}. Give the right file, or name the column or columns with "
             f"{table.options.remedy('id', ...)}."
         )
-    _refuse_ties(joins, table)
+    for tie in (join for join in joins if join.score == best.score):
+        own, theirs = (known.find(join.ids.labels)[join.ids.codes] for join in (best, tie))
+        if tie.layer != best.layer or not np.array_equal(own, theirs):
+            ways = [f"{j.layer} {tables[j.layer].menu(j.positions)}".strip() for j in (best, tie)]
+            choice = ("id", ...) if tie.layer == best.layer else ("layer", best.layer)
+            raise InputError(
+                f"In {table.source}, {' and '.join(ways)} match the patch ids equally well, in "
+                f"different ways. Choose one with {table.options.remedy(*choice)}."
+            )
+    log.found(table.options, "id", table.argument(best.positions))
+    log.found(table.options, "layer", best.layer or None)
     log.used("geometry_id", " + ".join(map(table.name, best.positions)))
     return table, known.match(best.ids.labels, table.source, log)[best.ids.codes]
 
 
-def _refuse_ties(joins: list[_Join], table: Table) -> None:
-    best, *others = (join for join in joins if join.score == joins[0].score)
-    for other in others:
-        if other.layer != best.layer:
-            raise InputError(
-                f"The layers {best.layer!r} and {other.layer!r} match the patches equally well. "
-                f"Choose one, as in {table.options.remedy('layer', best.layer)}."
-            )
-        if not np.array_equal(best.patch, other.patch):
-            raise InputError(
-                f"The columns {table.menu(best.positions + other.positions)} of {table.source} "
-                "both match the patch ids, in different ways. Choose one with "
-                f"{table.options.remedy('id', ...)}."
-            )
-
-
-def _shapes_of(table: Table, patch: Ints, options: Options, log: Log) -> Any:
+def shapes_of(table: Table, patch: Ints, options: Options, log: Log) -> Any:
     """A table's shapes, or points at its coordinates, in a known reference system."""
     stated = options.lon is not None or options.lat is not None
     shapes = table.shapes
     if shapes is None or stated:
         shapes = _points(table, patch >= 0, options, log)
+    if shapes is None and stated:
+        raise InputError("geometry_options needs both 'lon' and 'lat'.")
     if shapes is None:
         return None
     if options.crs is not None:
-        shapes = _with_crs(shapes, options.crs)
+        shapes = type(shapes)(np.asarray(shapes), crs=options.crs)
     if shapes.crs is None:
         raise InputError(
             f"{table.source} has no coordinate reference system (a shapefile keeps it in a .prj "
@@ -158,34 +150,15 @@ def _shapes_of(table: Table, patch: Ints, options: Options, log: Log) -> Any:
     return shapes
 
 
-def _with_crs(shapes: Any, crs: Any) -> Any:
-    import geopandas
-    from pyproj.exceptions import CRSError
-
-    try:
-        return geopandas.GeoSeries(shapes).set_crs(crs, allow_override=True).array
-    except CRSError as error:
-        raise InputError(
-            f"geometry_options['crs'] is {show(crs)}, which is no known reference system. Give a "
-            "code such as 'EPSG:4326'."
-        ) from error
-
-
 def _points(table: Table, wanted: np.ndarray, options: Options, log: Log) -> Any:
-    positions = []
+    positions, every = [], range(len(table.columns))
     for role, vocabulary in (("lon", _words.LONGITUDE), ("lat", _words.LATITUDE)):
+        found = [p for p in every if table.words(p) & vocabulary]
+        found = found or [p for p in every if role == "lon" and name_key(table.name(p)) == "long"]
         if (stated := getattr(options, role)) is not None:
-            positions += table.find(stated, f"geometry_options[{role!r}]")[:1]
-        else:
-            every = range(len(table.columns))
-            found = [p for p in every if table.words(p) & vocabulary]
-            found = found or [
-                p for p in every if role == "lon" and name_key(table.name(p)) == "long"
-            ]
-            positions += found if len(found) == 1 else []
+            found = table.find(stated, f"geometry_options[{role!r}]")[:1]
+        positions += found if len(found) == 1 else []
     if len(positions) < 2:
-        if options.lon is not None or options.lat is not None:
-            raise InputError("geometry_options needs both 'lon' and 'lat'.")
         return None
     import geopandas
 
@@ -202,18 +175,19 @@ def _points(table: Table, wanted: np.ndarray, options: Options, log: Log) -> Any
                 f"one decimal mark, stated if need be with {table.options.remedy('decimal', ...)}."
             )
         log.used(role, table.name(position))
+        log.found(options, role, table.argument([position]))
         coordinates.append(numbers)
     points = geopandas.points_from_xy(*coordinates, crs=4326)
     points[np.isnan(coordinates).any(axis=0)] = None
     return points
 
 
-def _by_patch(shapes: Any, patch: Ints, ids: list[str], log: Log) -> Any:
-    """One valid shape for each patch, or None."""
+def with_shapes(shapes: Any, patch: Ints, frame: pd.DataFrame, log: Log) -> pd.DataFrame:
+    """The patch table with one valid shape for each patch, or None."""
     import geopandas
     import shapely
 
-    kept = (patch >= 0) & ~shapes.isna() & ~shapes.is_empty
+    ids, kept = frame.index, (patch >= 0) & ~shapes.isna() & ~shapes.is_empty
     parts, patch = np.asarray(shapes[kept]), patch[kept]
     if (invalid := ~shapely.is_valid(parts)).any():
         parts[invalid] = shapely.make_valid(parts[invalid], method="structure")
@@ -231,4 +205,4 @@ def _by_patch(shapes: Any, patch: Ints, ids: list[str], log: Log) -> Any:
     log.figures["patches_without_shape"] = bare
     if bare:
         log.note(f"Kept {counted(len(bare), 'patch')} without a shape: {listed(bare)}.")
-    return geopandas.array.from_shapely(out, crs=shapes.crs)
+    return geopandas.GeoDataFrame(frame, geometry=geopandas.array.from_shapely(out, shapes.crs))

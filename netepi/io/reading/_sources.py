@@ -9,10 +9,10 @@ from typing import Any, TypeAlias
 
 import pandas as pd
 
-from netepi._errors import InputError, is_integer, listed, show, suggest
+from netepi._errors import InputError, listed
 from netepi._files import PathLike
-from netepi.io.reading import _boundaries
-from netepi.io.reading._bytes import MOST_CELLS, File, damaged, expand, open_file
+from netepi.io.reading import _boundaries, _words
+from netepi.io.reading._bytes import MOST_CELLS, File, damaged, expand, open_file, require_room
 from netepi.io.reading._column import Column, cell_text, tidy
 from netepi.io.reading._layout import with_header, without_blanks
 from netepi.io.reading._options import Log, Options, as_list
@@ -46,45 +46,52 @@ def headed(grid: Table, names: list[str], log: Log) -> Table:
 
 def read_grids(source: Any, options: Options, names: list[str], log: Log) -> list[Table]:
     """Every row of each file or data frame of an input."""
-    grids = []
-    seen: dict[tuple[int, int], str] = {}
     items = expand(source, options.input)
-    for item in items:
-        if isinstance(item, pd.DataFrame):
-            grids.append(from_frame(item, f"the {options.input} data frame", options))
-            continue
-        file = open_file(item, options)
-        if (content := (len(file.data), hash(file.data) if len(items) > 1 else 0)) in seen:
+    seen: dict[int, str] | None = {} if len(items) > 1 else None
+    layers = (read_layers(item, options, names, log, seen) for item in items)
+    return [_one(tables, "layer", names, log) for tables in layers]
+
+
+def read_layers(
+    item: Any, options: Options, names: list[str], log: Log, seen: dict[int, str] | None = None
+) -> dict[str, Table]:
+    """The tables in a file or data frame, by name. ``seen`` holds the input's earlier files."""
+    if isinstance(item, pd.DataFrame):
+        return {"": from_frame(item, f"the {options.input} data frame", options)}
+    file = open_file(item, options)
+    if seen is not None:
+        if (content := hash(file.data)) in seen:
             raise InputError(
                 f"{seen[content]} and {file.name} have the same contents, which would be counted "
                 f"twice. Remove one from {options.input}."
             )
         seen[content] = file.name
-        layers = read_layers(file, options, names, log)
-        if len(layers) > 1:
-            raise InputError(
-                f"{file.name} has the layers {listed(layers, 10)}. Choose one, as in "
-                f"{options.remedy('layer', next(iter(layers)))}."
-            )
-        grids.extend(layers.values())
-    return grids
-
-
-def read_layers(file: File, options: Options, names: list[str], log: Log) -> dict[str, Table]:
-    """The tables in a file, by name. Only boundary files give more than one."""
     if file.kind == "workbook":
-        return {"": _sheet(file, options, names)}
+        return {"": _one(_sheets(file, options), "sheet", names, log)}
     if file.kind == "text":
         return {"": read_text(file, options, log)}
-    frames = (
-        {"": _parquet(file)} if file.kind == "parquet" else _boundaries.layers(file, options, log)
-    )
-    return {
-        layer: from_frame(
-            frame, f"{file.name} ({layer})" if frames.keys() - {layer} else file.name, options
+    parquet = file.kind == "parquet"
+    frames = {"": _parquet(file)} if parquet else _boundaries.layers(file, options, log)
+    label = "{} ({})" if len(frames) > 1 else "{}"
+    return {n: from_frame(f, label.format(file.name, n), options) for n, f in frames.items()}
+
+
+def _one(tables: dict[str, Table], key: str, names: list[str], log: Log) -> Table:
+    """The only sheet or layer that could be the table; or else, as a guess, the one with shapes."""
+    fitting = [name for name, grid in tables.items() if len(tables) == 1 or _fits(grid, names)]
+    shaped = [name for name in fitting or tables if tables[name].shapes is not None]
+    name = (shaped or fitting or list(tables))[0]
+    table = tables[name]
+    if len(fitting) != 1:
+        text = (
+            f"Beside {table.source} there are the {key}s {listed(n for n in tables if n != name)}."
         )
-        for layer, frame in frames.items()
-    }
+        if len(shaped) != 1:
+            raise InputError(f"{text} Choose one, as in {table.options.remedy(key, name)}.")
+        if fitting:
+            log.guess(f"{text} Took the one with shapes.", table.options.argument, {key: name})
+    log.found(table.options, key, name or None)
+    return table
 
 
 def from_frame(frame: pd.DataFrame, name: str, options: Options) -> Table:
@@ -115,57 +122,47 @@ def from_frame(frame: pd.DataFrame, name: str, options: Options) -> Table:
 
 def _parquet(file: File) -> pd.DataFrame:
     import pyarrow as pa
-    import pyarrow.parquet
+    import pyarrow.parquet as pq
 
     with damaged(file.name, "Parquet file", pa.ArrowException):
-        stored = pyarrow.parquet.ParquetFile(pa.BufferReader(file.data))
-        if b"geo" in (stored.schema_arrow.metadata or {}):
+        about = pq.read_metadata(pa.BufferReader(file.data))
+        groups = [about.row_group(number) for number in range(about.num_row_groups)]
+        cells = sum(g.column(c).num_values for g in groups for c in range(g.num_columns))
+        require_room(file.name, sum(g.total_byte_size for g in groups), about.num_rows, cells)
+        if b"geo" in (about.metadata or {}):
             import geopandas
 
             return geopandas.read_parquet(io.BytesIO(file.data))
-        return stored.read().to_pandas()
+        # A text that is stored once is held once, however many rows repeat it.
+        texts = range(about.num_columns)
+        return pq.ParquetFile(pa.BufferReader(file.data), read_dictionary=texts).read().to_pandas()
 
 
-def _sheet(file: File, options: Options, names: list[str]) -> Table:
+def _sheets(file: File, options: Options) -> dict[str, Table]:
     from python_calamine import CalamineError, CalamineWorkbook
 
     with damaged(file.name, "workbook", CalamineError):
         _refuse_vast_sheets(file)
         book = CalamineWorkbook.from_filelike(io.BytesIO(file.data))
-        sheets = book.sheet_names
-        grids = {}
-        for sheet in sheets if options.sheet is None else [_chosen(file, sheets, options.sheet)]:
+        sheets, grids = book.sheet_names, {}
+        for sheet in _boundaries.chosen(file, "sheet", sheets, options.sheet):
             rows = book.get_sheet_by_name(sheet).to_python(skip_empty_area=False)
             if columns := [Column.of_cells(cells) for cells in zip(*rows, strict=True)]:
                 name = f"{file.name} ({sheet})" if len(sheets) > 1 else file.name
                 grids[sheet] = Table.of(columns, name, len(rows), options)
     if not grids:
         raise InputError(f"{file.name} has no cells{' in that sheet' if options.sheet else ''}.")
-    fitting = [sheet for sheet, grid in grids.items() if len(grids) == 1 or _fits(grid, names)]
-    if len(fitting) != 1:
-        raise InputError(
-            f"{file.name} has the sheets {listed(grids, 10)}. Choose one, as in "
-            f"{options.remedy('sheet', (fitting or sheets)[0])}."
-        )
-    return grids[fitting[0]]
-
-
-def _chosen(file: File, sheets: list[str], sheet: Any) -> str:
-    if is_integer(sheet) and 0 <= sheet < len(sheets):
-        return str(sheets[sheet])
-    for name in sheets:
-        if name_key(name) == name_key(str(sheet)):
-            return name
-    raise InputError(
-        f"{file.name} has no sheet {show(sheet)}; it has {listed(sheets, 10)}."
-        f"{suggest(sheet, sheets)}"
-    )
+    return grids
 
 
 def _fits(grid: Table, names: list[str]) -> bool:
-    """Whether a sheet could be the table: it has numbers, and the columns that were named."""
+    """Whether a sheet or layer could be the table: it has numbers, and the columns wanted."""
     top = grid.take(slice(100)).columns
-    cells = {name_key(label) for column in top for label in column.labels}
+    headings = [name for own in grid.names for name in own]
+    cells = set(map(name_key, headings or [label for column in top for label in column.labels]))
+    wanted = _words.ORIGIN | _words.HOME if grid.options.input == "flows" else _words.POPULATION
+    if headings and not names and not _words.words(" ".join(headings)) & wanted:
+        return False
     has_numbers = any(column.sizes[column.numeric].sum() > 1 for column in top)
     return has_numbers and len(top) > 1 and all(name_key(name) in cells for name in names)
 
@@ -178,10 +175,11 @@ def _refuse_vast_sheets(file: File) -> None:
         for member in archive.namelist():
             with archive.open(member) as stream:
                 corner = re.search(rb'<dimension ref="\w+:([A-Z]+)(\d+)"', stream.read(4096))
-            if corner:
-                width = sum(26**i * (letter - 64) for i, letter in enumerate(corner[1][::-1]))
-                if width * int(corner[2]) > MOST_CELLS:
-                    raise InputError(
-                        f"A sheet of {file.name} reaches to cell {(corner[1] + corner[2]).decode()}"
-                        f", above the limit of {MOST_CELLS:,} cells. Save the table as CSV."
-                    )
+            letters, rows = (corner[1], int(corner[2])) if corner else (b"", 0)
+            cells = rows * sum(26**i * (letter - 64) for i, letter in enumerate(letters[::-1]))
+            if cells > MOST_CELLS:
+                raise InputError(
+                    f"A sheet of {file.name} reaches to cell {letters.decode()}{rows}, above the "
+                    f"limit of {MOST_CELLS:,} cells. Save the table as CSV."
+                )
+            require_room(file.name, 0, rows, 4 * cells)

@@ -36,6 +36,7 @@ class Table:
     options: Options
     separator: str | None = None
     shapes: Any = None
+    title: str = ""
 
     @classmethod
     def of(cls, columns: list[Column], name: str, length: int, options: Options) -> Table:
@@ -77,6 +78,14 @@ class Table:
                 f"that it is the right file, or set {self.options.remedy('separator', ...)}."
             )
 
+    def refuse_header(self, what: str) -> None:
+        """Refuse an inferred header that seems to be a row of data."""
+        if self.separator and self.options.header is None:
+            raise InputError(
+                f"The header of {self.source} ({self.menu()}) looks like {what}. Correct it "
+                f"and set {self.options.remedy('header', False)}, or give the header's row there."
+            )
+
     def at(self, row: int | np.integer[Any]) -> str:
         """Where a row stands, for messages."""
         return f"{self.files[self.file[row]]}, row {self.rows[row]}"
@@ -90,12 +99,27 @@ class Table:
         return f"{' | '.join(filter(None, self.line(row)))[:50]!r} ({self.at(row)})"
 
     def name(self, position: int) -> str:
-        """A column's name, with its position if the name alone does not tell it."""
+        """A column's name. If others share it: its whole header, or the name and position."""
         names = self.names[position]
         if not names:
             return f"column {position}"
-        repeated = sum(other[:1] == names[:1] for other in self.names) > 1
-        return f"{names[0]} (column {position})" if repeated else names[0]
+        alone = (names[i] for i in (0, -1) if [n[i] for n in self.names if n].count(names[i]) == 1)
+        return next(alone, f"{names[0]} (column {position})")
+
+    def argument(self, positions: Sequence[int]) -> Any:
+        """What an argument should be to name some columns."""
+        keys = [n[0] if (n := self.names[p]) and self._named(n[0]) == [p] else p for p in positions]
+        return keys[0] if len(keys) == 1 else keys
+
+    def use(self, role: str, positions: Sequence[int], log: Log) -> None:
+        """Record the columns that play a role."""
+        log.used(role, " + ".join(map(self.name, positions)))
+        log.inferred[role] = self.argument(positions)
+
+    def choosing(self, position: int, value: str | None = None) -> str:
+        """The argument that would keep the rows of one value in a column, for messages."""
+        where = {self.argument([position]): value or max(self.columns[position].labels)}
+        return self.options.remedy("where", {**self.options.where, **where})
 
     def heading(self, position: int, taken: Container[str]) -> str:
         """A column's name in a data frame, in which other names are taken."""
@@ -163,10 +187,9 @@ class Table:
 
     def _named(self, name: str) -> list[int]:
         exact = [p for p, names in enumerate(self.names) if names[:1] == (name,)]
-        key = name_key(name)
-        first = [p for p, names in enumerate(self.names) if names and name_key(names[0]) == key]
-        other = [p for p, names in enumerate(self.names) if key in map(name_key, names)]
-        return exact or first or other
+        keys, key = [[*map(name_key, names)] for names in self.names], name_key(name)
+        first = [p for p, own in enumerate(keys) if own[:1] == [key]]
+        return exact or first or [p for p, own in enumerate(keys) if key in own]
 
 
 def name_key(name: str) -> str:

@@ -6,6 +6,7 @@ import re
 from collections import Counter
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from dataclasses import replace
 from itertools import islice
 from typing import Any
@@ -16,7 +17,7 @@ import pyarrow.compute as pc
 import pyarrow.csv
 
 from netepi._errors import InputError
-from netepi.io.reading._bytes import MOST_COLUMNS, File, damaged
+from netepi.io.reading._bytes import MOST_COLUMNS, File, damaged, require_room
 from netepi.io.reading._column import Column, packed
 from netepi.io.reading._encoding import as_utf8
 from netepi.io.reading._options import Log, Options
@@ -39,15 +40,18 @@ def read_text(file: File, options: Options, log: Log) -> Table:
         separator = options.separator or _separator(_sample(data))
         if separator == " ":
             data = _single_spaced(data)
-        widths = Counter(len(row) for row in _split(_sample(data), separator) if row) or Counter(
-            [1]
-        )
+        widths = Counter([len(row) for row in _split(_sample(data), separator) if row] or [1])
         if (width := max(widths)) > MOST_COLUMNS:
             raise InputError(
                 f"{file.name} has {width:,} columns, above the limit of {MOST_COLUMNS:,}. Give "
                 "the flows as a long table, with a row for each pair that has any."
             )
-        return _parse(data, separator, widths.most_common(1)[0][0], file.name, options)
+        rows, usual = data.count(b"\n") or data.count(b"\r"), widths.most_common(1)[0][0]
+        # A row of another width is split in Python, and takes the memory of several.
+        odd = abs(rows * (usual - 1) - data.count(separator.encode())) * (b'"' not in data)
+        require_room(file.name, len(data), rows + 4 * min(odd, rows), rows * width)
+        log.found(options, "separator", separator)
+        return _parse(data, separator, usual, file.name, options)
 
 
 def _from_eurostat(data: bytes) -> bytes:
@@ -62,12 +66,9 @@ def _sample(data: bytes) -> str:
 
 def _split(text: str, separator: str) -> list[list[str]]:
     rows = csv.reader(io.StringIO(text, newline=None), delimiter=separator, skipinitialspace=True)
-    found = []
-    try:
-        for row in islice(rows, _SAMPLE_ROWS):
-            found.append(row)
-    except csv.Error:  # an enormous cell: the wrong separator, or a quote that is left open
-        pass
+    found: list[list[str]] = []
+    with suppress(csv.Error):  # an enormous cell: the wrong separator, or a quote left open
+        found.extend(islice(rows, _SAMPLE_ROWS))
     return found
 
 

@@ -6,13 +6,7 @@ import numpy as np
 from scipy.special import pdtrc
 
 from netepi._arrays import Bools, Floats, Ints
-from netepi._display import counted
-from netepi._errors import InputError, listed
-from netepi.io.reading._options import Log
-from netepi.io.reading._table import Table
-from netepi.io.reading._words import TIME, is_total
-
-_DATE = r"^(\d\d?[./]\d\d?[./])?(19[5-9]|20[0-4])\d($|\D|[01]\d([0-3]\d)?$)"
+from netepi.io.reading._words import is_total
 
 
 def labelled_totals(labels: Sequence[str]) -> Bools:
@@ -65,25 +59,52 @@ def level_in_use(ids: Sequence[str], parents: Bools, used: Bools) -> tuple[Bools
     return (none, none) if (below & used).any() else (level, below)
 
 
+def are_sums(people: Floats, parts: Bools, *, rounded: bool = True) -> Bools:
+    """Which rows add up all the ``parts``, or a run of them just above or below."""
+    sums, rows = np.append(0, np.cumsum(np.nan_to_num(people) * parts)), np.arange(len(people))
+    found = _equal(people, sums[-1], int(parts.sum()) * rounded) & ~parts
+    for start, wanted in ((rows, sums[:-1] - people), (rows + 1, sums[1:] + people)):
+        above = np.searchsorted(sums, wanted).clip(1, len(people))
+        for end in (above - 1, above):
+            length = abs(end - start)
+            found |= _equal(people, abs(sums[end] - sums[start]), length * rounded) & (
+                length > 1 - rounded
+            )
+    return found
+
+
 def block_totals(people: Floats, among: Bools, chance: float) -> Bools:
     """Which rows, ``among`` some, add up the two or more rows just above or below them.
 
     None are given unless so many would occur by accident with a probability below ``chance``.
     A running sum meets a given number about once in (a typical row / the rounding unit) tries.
     """
-    found = np.zeros(len(people), bool)
-    rows = np.flatnonzero((people >= 1) & (people < 2**40))
-    if len(rows) < 3:
+    found, rows = np.zeros(len(people), bool), (people >= 1) & (people < 2**40)
+    if len(whole := np.rint(people[rows])) < 3:
         return found
-    whole = np.rint(people[rows]).astype(np.int64)
-    for step in (1, -1):
-        sums = np.cumsum(whole[::step])
-        wanted = sums + whole[::step]
-        last = np.searchsorted(sums, wanted).clip(max=len(sums) - 1)
-        found[rows[::step]] |= (sums[last] == wanted) & (last > np.arange(len(sums)) + 1)
-    found &= among
-    expected = 2 * among.sum() * np.gcd.reduce(whole) / np.median(whole)
+    found[rows] = are_sums(whole, rows[rows], rounded=False) & among[rows]
+    expected = 2 * among.sum() * np.gcd.reduce(whole.astype(np.int64)) / np.median(whole)
     return found & bool(found.any() and pdtrc(found.sum() - 1, expected) < chance)
+
+
+def upper_level(people: Floats, groupings: list[Ints]) -> Bools:
+    """A few rows that hold exactly the people of many others, where chance is an unlikely cause.
+
+    Those tried are the first, the last and the largest rows, and each group of a grouping.
+    """
+    whole, each = np.rint(people.clip(max=2**40)).astype(np.int64), np.arange(len(people))
+    if tries := np.median(whole) // (500 * np.gcd.reduce(whole) or 1):
+        for order in (each, each[::-1], np.argsort(-whole)):
+            sums = np.cumsum(whole[order])
+            ends = np.searchsorted(sums, 2 * sums, "right") - 1
+            twice = (sums[ends] == 2 * sums) & (sums > 0) & (ends > 2 * each + 1)
+            if (twice := twice & ((each < tries) | (ends == each[-1]))).any():
+                return np.isin(each, order[: each[twice].max() + 1])
+        for group in groupings:
+            held, sizes = np.bincount(group, whole), np.bincount(group)
+            if (same := (held == held[sizes.argmax()]) & (sizes < sizes.max()) & (held > 0)).any():
+                return same[group]
+    return each < 0
 
 
 def _equal(total: Floats | float, added: Floats | float, parts: Ints | int) -> Bools:
@@ -100,64 +121,3 @@ def grand_total(people: Floats) -> int | None:
         return top if abs(people[top] - rest) <= 0.02 * rest else None
     telling = others > 2 or (others == 2 and people[top] % 100 != 0)
     return top if telling and _equal(float(people[top]), rest, others) else None
-
-
-def varying(table: Table, group: Ints, used: Sequence[int]) -> list[int]:
-    """The other columns that differ between rows of one group."""
-    order = np.argsort(group, kind="stable")
-    same = np.diff(group[order]) == 0
-    return [
-        position
-        for position, column in enumerate(table.columns)
-        if position not in used and (same & (np.diff(column.codes[order]) != 0)).any()
-    ]
-
-
-def holds_times(table: Table, position: int) -> bool:
-    """Whether a column is named as a time, or holds only years and dates such as ``2021Q1``."""
-    dates = table.columns[position].matches(_DATE)
-    return bool(table.words(position) & TIME or dates.all())
-
-
-def without_double_counts(
-    table: Table, group: Ints, values: Floats, breakdowns: Sequence[int], log: Log
-) -> Bools:
-    """The rows to add up in each group, when columns such as age and sex break it down.
-
-    Where a group has a row for the total it stands for the parts, which may overlap or be
-    incomplete.
-    """
-    kept = np.ones(len(table), bool)
-    for position in breakdowns:
-        column = table.columns[position]
-        total = column.test(lambda label: is_total(label) or label in ("T", "_T", "ALL"))
-        total &= kept & ~np.isnan(values)
-        parts = kept & ~total & np.isin(group, group[total])
-        if parts.any():
-            log.note(
-                f"Used the totals under {table.name(position)} in {table.source}, and not the "
-                f"{counted(int(parts.sum()), 'row')} that they add up."
-            )
-            kept &= ~parts
-        else:
-            _refuse_unlabelled_total(table, position, group, np.nan_to_num(values) * kept)
-    return kept
-
-
-def _refuse_unlabelled_total(table: Table, position: int, group: Ints, values: Floats) -> None:
-    column = table.columns[position]
-    sums = np.bincount(column.codes, weights=values)
-    top = int(sums.argmax())
-    if column.numeric.all() and len(sums) > 200:
-        return
-    _, group = np.unique(group, return_inverse=True)
-    own = np.bincount(group, weights=values * (column.codes == top))
-    rest = np.bincount(group, weights=values) - own
-    if (sums > 0).sum() > 2 and (own > 0).sum() > 1 and np.allclose(own, rest, rtol=2e-3):
-        others = sorted(set(column.labels) - {column.labels[top]})
-        raise InputError(
-            f"In {table.source}, the rows with {column.labels[top]!r} under {table.name(position)} "
-            f"equal the sum of those with {listed(others)}, so adding all would count people "
-            "twice. Choose rows with "
-            f"{table.options.remedy('where', {table.name(position): column.labels[top]})}."
-        )

@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from functools import lru_cache
+from itertools import pairwise
 
 
 def _set(text: str) -> frozenset[str]:
@@ -91,6 +92,7 @@ _MARKERS = DASHES | _set(
     ". .. ... … : / * ** *** -- x c d s z (x) (d) (s) (c) [x] [c] [z] na n/a n.a. #n/a nan null "
     "none <na> suppressed"
 )
+DATE = r"^(\d\d?[./]\d\d?[./])?(19[5-9]|20[0-4])\d($|\D|[01]\d([0-3]\d)?$)"
 _SPELT = re.compile(r"[A-Za-z]{3}|[^ -~]").search
 _BELOW = re.compile(r"(<=?|≤) ?\d+")
 _EVERYTHING = re.compile(
@@ -102,6 +104,9 @@ _REMAINDER = re.compile(
     r"|rest of (the )?(world|country|state|region)"
     r"|otros|overige?|other (areas|regions|counties|districts|places|states)"
 )
+_OPEN_BAND = re.compile(
+    r"(<|under|unter|less|lt\d|moins|menos)|[+>≥]|plus|over|older|above|more|mehr|alter$|ge\d|mas"
+).search
 _MULTIPLE = re.compile(
     r"thousand|million|tausend|\btsd\b|milliers|(\bin|\bx|\() ?1[ ,.]?000\b|'000"
 )
@@ -152,6 +157,29 @@ def is_everything(label: str) -> bool:
 def is_remainder(label: str) -> bool:
     """Whether a label, such as ``140xx`` or ``Other``, stands for unnamed places."""
     return not label.isdigit() and bool(_REMAINDER.fullmatch(fold(label)))
+
+
+def bands(labels: list[str]) -> list[tuple[float, float, str]]:
+    """The first and last age in labels such as ``5-9``, ``under 5`` and ``65+``, in order."""
+    found = []
+    for label in labels[:500]:
+        ages = [float(age) for age in re.findall(r"(?<!\d)\d{1,3}(?!\d)", label)]
+        if len(ages) == 1 and (side := _OPEN_BAND(fold(label))):
+            ages = [0, *ages] if side[1] else [*ages, float("inf")]
+        found += [(ages[0], ages[-1], label)] if len(ages) in (1, 2) else []
+    return sorted(found)
+
+
+def overlap(labels: list[str]) -> list[str]:
+    """Two age bands that overlap, if any do."""
+    return next(([a[2], b[2]] for a, b in pairwise(bands(labels)) if b[0] < a[1]), [])
+
+
+def span_all_ages(labels: list[str]) -> bool:
+    """Whether the bands among labels run from birth to an open end, with no gap or overlap."""
+    ages = bands(labels)
+    joined = all(0 <= b[0] - a[1] <= 1 and a[0] < b[0] for a, b in pairwise(ages))
+    return len(ages) > 1 and joined and ages[0][0] == 0 and ages[-1][1] > 999
 
 
 def names_a_multiple(label: str) -> bool:

@@ -96,8 +96,8 @@ def described(result: ReproductionNumber | Equilibrium) -> Rows:
         return [("not computed", str(error))]
 
 
-def reading(network: PatchNetwork) -> tuple[Rows, list[str]]:
-    """The network's account and notes. Files go by name alone, since reports are passed on."""
+def reading(network: PatchNetwork) -> tuple[Rows, list[str], list[str]]:
+    """The account's figures, notes and guesses. Files go by name alone: reports are passed on."""
     account = network.account
     files = [
         str(path)
@@ -112,7 +112,7 @@ def reading(network: PatchNetwork) -> tuple[Rows, list[str]]:
         return text
 
     rows = [(label, without_folders(text).replace("\n", "; ")) for label, text in overview(network)]
-    return rows, [without_folders(note) for note in account.notes]
+    return rows, [*map(without_folders, account.notes)], [*map(without_folders, account.guesses)]
 
 
 def parameters(run: Run) -> Rows:
