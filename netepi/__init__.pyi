@@ -25,7 +25,9 @@ from .disease import SIR as SIR
 from .disease import SIRS as SIRS
 from .disease import SIS as SIS
 from .disease import ByCompartment as ByCompartment
+from .disease import ByGroup as ByGroup
 from .disease import Disease as Disease
+from .disease import Groups as Groups
 from .disease import Infection as Infection
 from .disease import Media as Media
 from .disease import Transition as Transition
@@ -54,10 +56,13 @@ from .simulation import Importation as Importation
 from .simulation import Intervention as Intervention
 from .simulation import MobilitySeries as MobilitySeries
 from .simulation import Run as Run
+from .simulation import ScaleRate as ScaleRate
 from .simulation import ScaleTransmission as ScaleTransmission
 from .simulation import ScaleTravel as ScaleTravel
 from .simulation import Seasonality as Seasonality
+from .simulation import TransmissionSeries as TransmissionSeries
 from .simulation import Vaccination as Vaccination
+from .simulation import When as When
 from .simulation import rt as rt
 from .simulation import simulate as simulate
 from .simulation.stochastic import Ensemble as Ensemble

@@ -38,12 +38,18 @@ class Equilibrium(Printable):
     @property
     def table(self) -> pd.DataFrame:
         """People by patch of residence and compartment."""
-        return self._by_patch(self.model._system.by_residence(self._state))
+        return self._table(self.model._system.by_home(self._state))
+
+    @property
+    def by_group(self) -> pd.DataFrame:
+        """`table` with a row for each patch and group."""
+        self.model._homes.require_groups("by_group")
+        return self._table(self.model._system.by_home(self._state), groups=True)
 
     @property
     def present(self) -> pd.DataFrame:
         """People by the patch that they are in, visitors included, and compartment."""
-        return self._by_patch(self.model._system.present(self._state))
+        return self._table(self.model._system.present(self._state))
 
     @property
     def state(self) -> pd.Series:
@@ -57,7 +63,9 @@ class Equilibrium(Printable):
     def drift(self) -> pd.Series:
         """Each patch's residents as a multiple of its given population (NaN if that is 0)."""
         system = self.model._system
-        values = ratio(system.by_residence(self._state.sum(axis=0)), system.population, np.nan)
+        values = ratio(
+            system.by_residence(self._state.sum(axis=0)), system.by_patch(system.population), np.nan
+        )
         return pd.Series(values, index=self.model.network.ids, name="drift")
 
     @property
@@ -91,9 +99,11 @@ class Equilibrium(Printable):
             "stability": self.stability.to_dict(),
         }
 
-    def _by_patch(self, values: Floats) -> pd.DataFrame:
-        columns = pd.Index(self.model.compartments, name="compartment")
-        return pd.DataFrame(values.T, index=self.model.network.ids, columns=columns)
+    def _table(self, by_home: Floats, groups: bool = False) -> pd.DataFrame:
+        model, homes = self.model, self.model._homes
+        values = (homes.in_order if groups else homes.by_patch)(model._declared(by_home))
+        columns = pd.Index(model.disease.living, name="compartment")
+        return pd.DataFrame(values.T, homes.index if groups else model.network.ids, columns)
 
     def _describe(self) -> tuple[str, list[tuple[str, str]]]:
         totals = (

@@ -12,7 +12,6 @@ from netepi.models import (
     VANISHING,
     Meetings,
     NextGeneration,
-    RoundTrips,
     System,
     disease_free_state,
 )
@@ -56,15 +55,22 @@ def isolated_r0(system: System, given_populations: bool = False) -> Floats:
     if system.standard:
         # Only the shares matter, and with them a population without bound does no harm.
         state = system.occupied(state)
-        state = state / np.maximum(state.sum(axis=0), VANISHING)
+        people = np.tile(system.by_patch(state.sum(axis=0)), system.movement.n_groups)
+        state = state / np.maximum(people, VANISHING)
     return _own_r0(alone, state)
 
 
 def _without_edges(system: System) -> System:
-    nowhere = RoundTrips.none(system.n_homes)
+    nowhere = system.movement.nowhere()
     return replace(system, movement=nowhere).with_forces(
         meetings=Meetings.at_home(nowhere, system.shape[0]),
         beta=lambda f: f.beta * (1 if f.meetings.pairs is None else f.meetings.pairs.own),
+        contacts=lambda f: (
+            f.contacts
+            and replace(
+                f.contacts, sets=1, people=None if f.contacts.people is None else system.population
+            )
+        ),
     )
 
 
@@ -82,7 +88,7 @@ def _own_r0(alone: System, state: Floats) -> Floats:
 def paper_bounds(system: System) -> Bounds:
     """The bounds of Arino and van den Driessche or of Gao and Ruan, where their terms are met."""
     first, *more = system.forces
-    if more or not first.meetings.reciprocal or any(first.meetings.layer):
+    if more or first.contacts or not first.meetings.reciprocal or any(first.meetings.layer):
         return Bounds(reason="they need everyone to mix evenly in a place")
     if not system.standard:
         return Bounds(reason="they hold for standard incidence only")

@@ -1,7 +1,9 @@
-"""Diseases: compartments and transitions, declared once as data."""
+"""Diseases: compartments, transitions and groups, declared once as data."""
 
 from netepi.disease._disease import ByCompartment, Disease, Infection, Transition
+from netepi.disease._groups import Groups, contact_table
 from netepi.disease._media import Media
+from netepi.disease._parameters import ByGroup
 from netepi.disease._rates import Key, key_of, rates_of, with_rates
 from netepi.disease._standard import SEIR, SEIRS, SEIS, SIR, SIRS, SIS
 
@@ -13,11 +15,14 @@ __all__ = [
     "SIRS",
     "SIS",
     "ByCompartment",
+    "ByGroup",
     "Disease",
+    "Groups",
     "Infection",
     "Key",
     "Media",
     "Transition",
+    "contact_table",
     "key_of",
     "rates_of",
     "with_rates",

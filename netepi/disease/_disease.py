@@ -7,7 +7,15 @@ from typing import Any, Literal, cast
 
 from netepi._compatible import added
 from netepi._display import Printable
-from netepi._errors import InputError, listed, require_choice, show, warn
+from netepi._errors import (
+    InputError,
+    listed,
+    require_choice,
+    require_type,
+    require_whole,
+    show,
+    warn,
+)
 from netepi.disease._media import Media
 from netepi.disease._parameters import described, kept
 from netepi.network import PerPatch
@@ -16,6 +24,7 @@ Incidence = Literal["standard", "mass_action"]
 
 # Names of the parameters that every disease has, which a transition may not take.
 _RESERVED = ("beta", "death", "disease_death", "recruitment", "reduction", "k", "n")
+_MOST_STAGES = 100
 _LIKE_DEAD = re.compile(
     r"(?:d|f)(?:[\W_\d].*)?|(?-i:D[A-Za-z])|(?:.*[\W_])?(?:dead|death|deceas|died|fatal|mort).*",
     re.I,
@@ -107,7 +116,7 @@ class Disease(Printable):
     Parameters
     ----------
     compartments : sequence of str
-        The first holds the susceptible: people are born into it and start in it.
+        The first is usually the susceptible: people are born into it.
     transitions : sequence of Transition and Infection
         At least one is an `Infection`.
     infectious : str, sequence of str, or mapping
@@ -129,6 +138,9 @@ class Disease(Printable):
         A label for tables and reports.
     dead : str or sequence of str
         Compartments that count the dead, who do not mix, move, die again or count in N.
+    stages : mapping, optional
+        For a compartment, a number of stages, which give its waiting time an Erlang distribution
+        of the same mean. Results sum the stages.
 
     Examples
     --------
@@ -162,6 +174,7 @@ class Disease(Printable):
     media: Media | None = None
     name: str = "custom"
     dead: Sequence[str] = added(())
+    stages: Mapping[str, int] | None = added(None)
 
     def __post_init__(self) -> None:
         def store(field: str, value: Any) -> None:
@@ -171,6 +184,7 @@ class Disease(Printable):
         store("transitions", _checked_transitions(self.transitions, self.compartments))
         store("infectious", _checked_infectious(self.infectious, self.compartments))
         store("dead", _checked_dead(self))
+        store("stages", _checked_stages(self))
         store("beta", kept("beta", self.beta))
         store("death", _checked_death(self.death, self.living))
         store("disease_death", kept("disease_death", self.disease_death))
@@ -235,6 +249,7 @@ class Disease(Printable):
         weights = (f"{name} ({described(w)})" for name, w in self.infectiousness.items())
         rows.append(("infectious", ", ".join(weights)))
         rows += [("dead", ", ".join(self.dead))] * bool(self.dead)
+        rows += [(f"stages of {name}", str(count)) for name, count in (self.stages or {}).items()]
         for name in ("death", "disease_death", "recruitment", "media"):
             value = getattr(self, name)
             if isinstance(value, ByCompartment | Media):
@@ -312,6 +327,20 @@ def _checked_dead(disease: Disease) -> tuple[str, ...]:
         if any(isinstance(step, Infection) and step.target == name for step in steps):
             raise InputError(f"An Infection leads to {name!r}, which is dead. Use a Transition.")
     return tuple(name for name in disease.compartments if name in names)
+
+
+def _checked_stages(disease: Disease) -> dict[str, int] | None:
+    if disease.stages is None:
+        return None
+    require_type("stages", disease.stages, Mapping, "a mapping such as {'E': 2, 'I': 3}")
+    left = {step.source for step in disease.transitions if isinstance(step, Transition)}
+    for name, count in disease.stages.items():
+        require_choice("A compartment in stages", name, disease.living[1:])
+        if require_whole(f"stages of {name}", count, least=1) > _MOST_STAGES:
+            raise InputError(f"stages of {name} is {count}; give at most {_MOST_STAGES}.")
+        if name not in left:
+            raise InputError(f"No Transition leaves {name!r}, so it has no stages; leave it out.")
+    return {name: int(count) for name, count in disease.stages.items()} or None
 
 
 def _checked_death(

@@ -1,6 +1,6 @@
 """The six standard diseases, each a short declaration."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from itertools import pairwise
 from typing import TypedDict, Unpack
 
@@ -15,6 +15,7 @@ class _Options(TypedDict, total=False):
     recruitment: PerPatch | None
     incidence: Incidence
     media: Media | None
+    stages: Mapping[str, int] | None
 
 
 def _chain(name: str, beta: PerPatch, rates: dict[str, PerPatch], options: _Options) -> Disease:
@@ -33,8 +34,8 @@ def _chain(name: str, beta: PerPatch, rates: dict[str, PerPatch], options: _Opti
 def SIS(beta: PerPatch, gamma: PerPatch, **options: Unpack[_Options]) -> Disease:
     """Infection gives no immunity: the infectious recover to S at the rate ``gamma``.
 
-    ``options`` are `Disease`'s ``death``, ``disease_death``, ``recruitment``, ``incidence``
-    and ``media``.
+    ``options`` are `Disease`'s ``death``, ``disease_death``, ``recruitment``, ``incidence``,
+    ``media`` and ``stages``.
     """
     return _chain("SIS", beta, {"gamma": gamma}, options)
 
@@ -42,8 +43,8 @@ def SIS(beta: PerPatch, gamma: PerPatch, **options: Unpack[_Options]) -> Disease
 def SIR(beta: PerPatch, gamma: PerPatch, **options: Unpack[_Options]) -> Disease:
     """Lasting immunity: the infectious recover to R at the rate ``gamma``.
 
-    ``options`` are `Disease`'s ``death``, ``disease_death``, ``recruitment``, ``incidence``
-    and ``media``.
+    ``options`` are `Disease`'s ``death``, ``disease_death``, ``recruitment``, ``incidence``,
+    ``media`` and ``stages``.
     """
     return _chain("SIR", beta, {"gamma": gamma}, options)
 
@@ -51,8 +52,8 @@ def SIR(beta: PerPatch, gamma: PerPatch, **options: Unpack[_Options]) -> Disease
 def SIRS(beta: PerPatch, gamma: PerPatch, nu: PerPatch, **options: Unpack[_Options]) -> Disease:
     """`SIR` with immunity that wanes at the rate ``nu``.
 
-    ``options`` are `Disease`'s ``death``, ``disease_death``, ``recruitment``, ``incidence``
-    and ``media``.
+    ``options`` are `Disease`'s ``death``, ``disease_death``, ``recruitment``, ``incidence``,
+    ``media`` and ``stages``.
     """
     return _chain("SIRS", beta, {"gamma": gamma, "nu": nu}, options)
 
@@ -62,8 +63,8 @@ def SEIS(
 ) -> Disease:
     """`SIS` with a latent stage E, which people leave at the rate ``epsilon``.
 
-    ``options`` are `Disease`'s ``death``, ``disease_death``, ``recruitment``, ``incidence``
-    and ``media``.
+    ``options`` are `Disease`'s ``death``, ``disease_death``, ``recruitment``, ``incidence``,
+    ``media`` and ``stages``.
     """
     return _chain("SEIS", beta, {"epsilon": epsilon, "gamma": gamma}, options)
 
@@ -73,8 +74,8 @@ def SEIR(
 ) -> Disease:
     """`SIR` with a latent stage E, which people leave at the rate ``epsilon``.
 
-    ``options`` are `Disease`'s ``death``, ``disease_death``, ``recruitment``, ``incidence``
-    and ``media``.
+    ``options`` are `Disease`'s ``death``, ``disease_death``, ``recruitment``, ``incidence``,
+    ``media`` and ``stages``.
     """
     return _chain("SEIR", beta, {"epsilon": epsilon, "gamma": gamma}, options)
 
@@ -84,8 +85,8 @@ def SEIRS(
 ) -> Disease:
     """A latent stage (left at ``epsilon``), recovery (``gamma``) and waning immunity (``nu``).
 
-    ``options`` are `Disease`'s ``death``, ``disease_death``, ``recruitment``, ``incidence``
-    and ``media``.
+    ``options`` are `Disease`'s ``death``, ``disease_death``, ``recruitment``, ``incidence``,
+    ``media`` and ``stages``.
 
     Examples
     --------

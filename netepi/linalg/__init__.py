@@ -9,6 +9,7 @@ however small it is and however near the matrix is to singular.
 from netepi.linalg._arrowhead import Arrowheads
 from netepi.linalg._elimination import CoreTooLarge, Elimination
 from netepi.linalg._graphs import closed_classes, reachable
+from netepi.linalg._in_turn import InTurn
 from netepi.linalg._operators import FactoredOperator, diagonal, longest_sum
 from netepi.linalg._pencil import Pencil, component_roots
 from netepi.linalg._perron import Perron, perron
@@ -20,6 +21,7 @@ __all__ = [
     "CoreTooLarge",
     "Elimination",
     "FactoredOperator",
+    "InTurn",
     "Pencil",
     "Perron",
     "Solver",

@@ -14,25 +14,32 @@ A class of your own needs `Layout`, `Places`, `Weights`, `Moves` or `RoundTrips`
 
 from netepi.models._autodiff import Weights, concatenate, gradient, slope_along, sum_by
 from netepi.models._classes import MigrationModel, MixingModel, ResidenceModel
-from netepi.models._compile import Values
+from netepi.models._compile import TRAVEL_FACTOR, Values
 from netepi.models._disease_free import UNBOUNDED, VANISHING, disease_free_state, steady_state
 from netepi.models._flows import Flows
 from netepi.models._force import Force, MediaEffect, Step
+from netepi.models._homes import Homes
 from netepi.models._linearised import Linearisation
 from netepi.models._meetings import Layout, Meetings, Places
 from netepi.models._model import Model, next_generation, system_of
 from netepi.models._movement import Movement, Moves, RoundTrips
 from netepi.models._next_generation import NextGeneration
+from netepi.models._parameters import OF_PLACES
 from netepi.models._restricted import restricted
-from netepi.models._system import Count, Hazards, System
+from netepi.models._system import DRAW_RATE, Count, Draw, Hazards, System
 
 __all__ = [
+    "DRAW_RATE",
+    "OF_PLACES",
+    "TRAVEL_FACTOR",
     "UNBOUNDED",
     "VANISHING",
     "Count",
+    "Draw",
     "Flows",
     "Force",
     "Hazards",
+    "Homes",
     "Layout",
     "Linearisation",
     "MediaEffect",

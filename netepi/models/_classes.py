@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, ClassVar
 import numpy as np
 
 from netepi._arrays import Floats
-from netepi.disease import Disease
+from netepi.disease import Disease, Groups
 from netepi.models._autodiff import Weights
 from netepi.models._meetings import Layout, Places
 from netepi.models._model import Model, Travel
@@ -39,6 +39,8 @@ class ResidenceModel(Model):
     travel : mapping, optional
         For a compartment that sets out more or less often than the edges' ``travel`` rates say,
         a multiple of them or an edge column: ``{"I": 0.2}``. Return rates are the same for all.
+    groups : Groups, optional
+        Age groups, or any other division of each patch's people.
 
     Examples
     --------
@@ -54,11 +56,12 @@ class ResidenceModel(Model):
         mixing: Mixing | None = None,
         *,
         travel: Travel | None = None,
+        groups: Groups | None = None,
     ) -> None:
         network = as_network(network)
         self._mixing = None if mixing is None else checked_mixing(mixing, network.n_patches)
         self._pairs: PairMixing | None = None
-        super().__init__(network, disease, travel=travel)
+        super().__init__(network, disease, travel=travel, groups=groups)
 
     @property
     def mixing(self) -> Mixing | None:
@@ -93,6 +96,8 @@ class MigrationModel(Model):
     travel : mapping, optional
         For a compartment that does not move at the edges' ``travel`` rates, the edge column
         with its own rates or a multiple of ``travel``: ``{"I": "travel_I", "R": 0.5}``.
+    groups : Groups, optional
+        Age groups, or any other division of each patch's people.
 
     Examples
     --------
@@ -105,9 +110,14 @@ class MigrationModel(Model):
     """
 
     def __init__(
-        self, network: PatchNetwork | nx.DiGraph, disease: Disease, travel: Travel | None = None
+        self,
+        network: PatchNetwork | nx.DiGraph,
+        disease: Disease,
+        travel: Travel | None = None,
+        *,
+        groups: Groups | None = None,
     ) -> None:
-        super().__init__(network, disease, travel=travel)
+        super().__init__(network, disease, travel=travel, groups=groups)
 
     def layout(self, network: PatchNetwork, rates: Mapping[str, Floats]) -> Layout:
         """Moves, with everyone meeting in the patch where they live."""
@@ -136,6 +146,8 @@ class MixingModel(Model):
         0.5 that of MEmilio's ``oseir_metapop``.
     travel : mapping, optional
         As for `ResidenceModel`. Such a compartment has its own shares of time.
+    groups : Groups, optional
+        Age groups, or any other division of each patch's people.
 
     Examples
     --------
@@ -153,8 +165,9 @@ class MixingModel(Model):
         home_share: float = 0,
         *,
         travel: Travel | None = None,
+        groups: Groups | None = None,
     ) -> None:
-        super().__init__(network, disease, travel=travel, home_share=home_share)
+        super().__init__(network, disease, travel=travel, groups=groups, home_share=home_share)
 
     @property
     def home_share(self) -> float:

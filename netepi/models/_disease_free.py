@@ -40,7 +40,8 @@ def disease_free_state(system: System) -> tuple[Floats, float]:
 
 
 def _disease_free(system: System) -> tuple[Floats, float]:
-    if system.all_susceptible and not system.migration and not unbounded_homes(system).any():
+    leaves = system.migration or system.movement.ageing is not None
+    if system.all_susceptible and not leaves and not unbounded_homes(system).any():
         mortal = system.death[0] > 0
         residents = np.where(mortal, ratio(system.births, system.death[0]), system.population)
         state: Floats = np.zeros(system.shape)

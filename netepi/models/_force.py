@@ -13,7 +13,7 @@ from scipy import sparse
 
 from netepi._arrays import Floats
 from netepi.linalg import diagonal
-from netepi.models._autodiff import plain, product, ratio, where
+from netepi.models._autodiff import Weights, plain, product, ratio, where
 from netepi.models._meetings import Counted, Meetings
 
 Exposed = dict[tuple[int, int], Floats]
@@ -39,6 +39,39 @@ class MediaEffect(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
+class Contacts:
+    """The contacts between groups, which take the force from each group to the force on each."""
+
+    table: Floats
+    """By the group that makes them, the group met, and patch."""
+    susceptibility: Floats
+    """By group."""
+    sets: int
+    """How many sets of places there are."""
+    people: Floats | None = None
+    """By place, those among whom contacts are balanced, if they are."""
+
+    @cached_property
+    def weights(self) -> Weights:
+        """Places by places."""
+        groups, _, n = self.table.shape
+        place = np.arange(self.sets * groups * n).reshape(self.sets, groups, 1, n)
+        rows, columns = np.broadcast_arrays(place, place.swapaxes(1, 2))
+        values = self.table * np.ones(rows.shape)
+        if self.people is not None:
+            own, met = self.people[rows], self.people[columns]
+            reported = ratio(values.swapaxes(1, 2) * met, own)
+            values = where(plain(own) > 0, (values + reported) / 2, values)
+        values = self.susceptibility[:, None, None] * values
+        return Weights(rows.ravel(), columns.ravel(), values.ravel(), (place.size, place.size))
+
+    @property
+    def matrix(self) -> sparse.csr_array:
+        """The `weights` as SciPy holds them."""
+        return self.weights.matrix
+
+
+@dataclass(frozen=True, eq=False)
 class Force:
     """What some infectious compartments do to some others.
 
@@ -56,6 +89,8 @@ class Force:
     standard: bool
     """Whether incidence is divided by the number of people present."""
     media: MediaEffect | None = None
+    contacts: Contacts | None = None
+    """With groups, what takes the force from each group in a place to that on each."""
 
     @property
     def size(self) -> int:
@@ -64,24 +99,36 @@ class Force:
 
     @cached_property
     def readings(self) -> dict[str, Counted]:
-        """Whom the `law` counts in each place, by the name of its argument."""
+        """Whom the `law` counts in each place, by name."""
         counted: dict[str, Counted] = {}
-        if self.standard or self.media is not None:
+        if self.standard:
             counted["crowd"] = dict.fromkeys(range(len(self.meetings.layer)))
         if self.media is not None:
             counted["cases"] = dict.fromkeys(self.infectiousness)
+            if self.media.per_capita:
+                counted["everyone"] = dict.fromkeys(range(len(self.meetings.layer)))
         return counted
 
     def read(self, state: Floats) -> dict[str, Floats]:
         """The `readings` of a state, by place."""
+        counts = {}
+        for name, counted in self.readings.items():
+            counts[name] = self.meetings.summed(state, counted)
+            for factor in reversed(self.reader(name)):
+                counts[name] = factor @ counts[name]
+        return counts
+
+    def reader(self, name: str) -> list[Weights]:
+        """The factors that gather a reading. The media see all the groups in a place."""
         meetings = self.meetings
-        return {k: meetings.gathering @ meetings.summed(state, c) for k, c in self.readings.items()}
+        together = name != "crowd" and self.contacts is not None
+        return [*(meetings.all_groups if together else ()), meetings.gathering]
 
     def law(self, counts: Mapping[str, Floats]) -> Floats:
         """The force in each place for one unit of infectiousness met there."""
         beta = self.beta[self.meetings.place_home]
         if self.media is not None:
-            beta = beta - self._media_fall(self.media, counts["cases"], counts["crowd"])
+            beta = beta - self._media_fall(self.media, counts)
         return ratio(beta, counts["crowd"]) if self.standard else beta
 
     def slopes(self, state: Floats) -> dict[str, Floats]:
@@ -110,11 +157,13 @@ class Force:
 
     def felt(self, force: Floats) -> Floats:
         """A force on pools, scattered to layers and sites."""
+        force = force if self.contacts is None else self.contacts.weights @ force
         return self.meetings.scatter @ force
 
     def felt_transposed(self, values: Floats) -> Floats:
         """The transpose of `felt`."""
-        return self.meetings.scatter.matrix.T @ values
+        values = self.meetings.scatter.matrix.T @ values
+        return values if self.contacts is None else self.contacts.matrix.T @ values
 
     def exposed(self, state: Floats, infections: Iterable[Step]) -> Exposed:
         """Whom one unit of force takes from source to target in a day, by site."""
@@ -132,11 +181,12 @@ class Force:
             moved = diagonal(people) @ scatter[self.meetings.sites_of(step[0])]
             for end in ends:
                 blocks[step[end]] += moved if end else -moved
-        return [sparse.vstack(list(blocks.values()), "csr")]
+        contacts = [] if self.contacts is None else [self.contacts.matrix]
+        return [sparse.vstack(list(blocks.values()), "csr"), *contacts]
 
-    def _media_fall(self, media: MediaEffect, cases: Floats, crowd: Floats) -> Floats:
+    def _media_fall(self, media: MediaEffect, counts: Mapping[str, Floats]) -> Floats:
         reduction, k, n = (values[self.meetings.place_home] for values in media[:3])
-        seen = ratio(cases, crowd) if media.per_capita else cases
+        seen = ratio(counts["cases"], counts["everyone"]) if media.per_capita else counts["cases"]
         # An integrator's trial state may dip below 0, where the powers are undefined.
         some = plain(seen) > 0
         if not media.hill:

@@ -76,4 +76,5 @@ class Linearisation:
             own_place = diagonal(np.ones(len(meetings.place_home)))[meetings.pool_place]
             for name, slope in by_reading.items():
                 counting = meetings.summing(force.readings[name], rows)
-                yield [*effect, diagonal(slope) @ own_place, meetings.presence, counting]
+                reader = (factor.matrix for factor in force.reader(name))
+                yield [*effect, diagonal(slope) @ own_place, *reader, counting]

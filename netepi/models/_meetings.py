@@ -89,6 +89,15 @@ class Meetings:
         """The place in which each pool meets."""
         return np.arange(len(self.place_home)) if self.pairs is None else self.exposure.indices
 
+    @cached_property
+    def all_groups(self) -> tuple[Weights, Weights]:
+        """Two factors that give each place the sum over all groups' places in its set and patch."""
+        homes, groups = self.movement.n_homes, self.movement.n_groups
+        place, n = np.arange(len(self.place_home)), homes // groups
+        shared, ones = place // homes * n + place % n, np.ones(len(place))
+        shape = len(place), len(place) // groups
+        return Weights(place, shared, ones, shape), Weights(shared, place, ones, shape[::-1])
+
     @property
     def gather(self) -> Any:
         """Pools by layers and sites. It is sparse, or an operator if too large to store."""

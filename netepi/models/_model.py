@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, ClassVar, Self, TypeAlias
 
@@ -14,12 +15,14 @@ from scipy import sparse
 from netepi._arrays import Floats
 from netepi._display import Printable, counted
 from netepi._errors import InputError, listed, require_choice, require_number, require_type, show
-from netepi.disease import Disease, Key, with_rates
+from netepi.disease import Disease, Groups, Key, with_rates
 from netepi.linalg import FactoredOperator, closed_classes
 from netepi.models._autodiff import gradient
-from netepi.models._compile import Values, compile_system, join_layouts
+from netepi.models._compile import TRAVEL_FACTOR, Values, compile_system, rows_of
 from netepi.models._disease_free import unbounded_homes
 from netepi.models._flows import Flows
+from netepi.models._homes import Homes
+from netepi.models._joined import joined, travel_by_group
 from netepi.models._linearised import Linearisation
 from netepi.models._meetings import Layout, Meetings
 from netepi.models._next_generation import NextGeneration
@@ -53,6 +56,7 @@ class Model(Printable):
         disease: Disease,
         *,
         travel: Travel | None = None,
+        groups: Groups | None = None,
         **own: float,
     ) -> None:
         wanted = "a disease with its rates, such as SIR(beta=0.4, gamma=0.2), after the network"
@@ -64,8 +68,8 @@ class Model(Printable):
         columns = ["travel", *["return_rate"] * network.round_trips]
         columns += [column for column in self._travel.values() if isinstance(column, str)]
         limited = {name: (own.get(name), most) for name, most in self.own_parameters.items()}
-        self._parameters = Parameters(network, disease, columns, limited)
-        self._population = network.population.to_numpy()
+        self._homes, self._rows = Homes(network, groups), rows_of(disease)
+        self._parameters = Parameters(self._homes, disease, columns, limited)
         self._meetings = self._lay_out(self._parameters.arrays)
         self._system = self._checked(self._compile(self._parameters.arrays))
 
@@ -86,8 +90,8 @@ class Model(Printable):
     @cached_property
     def network(self) -> PatchNetwork:
         """The network."""
-        network, arrays = self._built_from[0], self._parameters.arrays
-        columns = {key[0]: arrays[key] for key in self._changed("edges")}
+        network = self._built_from[0]
+        columns = {key[0]: value for key, value in self._changed("edges").items()}
         return network.with_edges(**columns) if columns else network
 
     @cached_property
@@ -96,10 +100,19 @@ class Model(Printable):
         disease, changes = self._built_from[1], self._changed("patches")
         return with_rates(disease, changes) if changes else disease
 
+    @cached_property
+    def groups(self) -> Groups | None:
+        """The groups, if there are any."""
+        groups, arrays = self._homes.groups, self._parameters.arrays
+        if groups is None or not self._changed("contacts"):
+            return groups
+        tables = {setting: arrays[f"contacts_{setting}",] for setting in groups.settings}
+        return replace(groups, contacts=tables or arrays["contacts",])
+
     @property
     def compartments(self) -> tuple[str, ...]:
         """The names of the compartments. Any that count the dead come last."""
-        return self._system.compartments + self._system.dead
+        return (*self._rows, *self._system.dead)
 
     @property
     def travel(self) -> dict[str, str | float]:
@@ -155,7 +168,7 @@ class Model(Printable):
 
     @property
     def sites(self) -> pd.MultiIndex:
-        """The ``home`` and ``place`` of each site. The homes come first, in patch order."""
+        """The ``home`` and ``place``, and any ``group``, of each site. The homes come first."""
         return self._labels([0]).droplevel("compartment")
 
     @property
@@ -232,7 +245,9 @@ class Model(Printable):
 
     def _with(self, changes: Mapping[Key, Any]) -> Self:
         new = object.__new__(type(self))
-        vars(new).update({k: v for k, v in vars(self).items() if k not in ("network", "disease")})
+        vars(new).update(
+            {k: v for k, v in vars(self).items() if k not in ("network", "disease", "groups")}
+        )
         new._parameters = self._parameters.replaced(changes)
         new._system = self._checked(self._compile(new._parameters.arrays))
         new._meetings = new._system.forces[0].meetings
@@ -241,20 +256,63 @@ class Model(Printable):
     def _compile(self, values: Values) -> System:
         """The equations under any values of the parameters, which may be traced."""
         ours, owners = self._parameters.arrays, self._parameters.owners
-        moved = any(values[key] is not ours[key] for key in ours if owners[key] != "patches")
-        meetings = self._lay_out(values) if moved else self._meetings
-        return compile_system(self._built_from[1], values, self._population, meetings)
+        moved = any(values[k] is not ours[k] for k in ours if owners[k] in ("edges", "model"))
+        meetings = self._lay_out(values) if moved or TRAVEL_FACTOR in values else self._meetings
+        usual = self._meetings if TRAVEL_FACTOR in values else meetings
+        return compile_system(self._built_from[1], values, self._homes, meetings, usual)
+
+    def _scaled(self, values: Values) -> System:
+        """The equations under values that interventions have multiplied, once they are checked."""
+        self._parameters.check(values)
+        system = self._compile(values)
+        system.forces[0].meetings.require_sound(type(self).__name__)
+        return system
 
     def _lay_out(self, values: Values) -> Meetings:
-        network, disease = self._built_from
+        network = self._built_from[0]
         names = ("return_rate", *self.own_parameters)
         rates = {name: values[name,] for name in names if (name,) in values}
-        ways = [self._travel.get(name, "travel") for name in disease.living]
-        layouts = {}
-        for way in dict.fromkeys(ways):
+        rates["travel"] = values["travel",]
+        ways = [self._travel.get(name, "travel") for name, rows in self._rows.items() for _ in rows]
+        share, factor = travel_by_group(self._homes, rates), values.get(TRAVEL_FACTOR)
+        groups, layouts = range(len(self._homes.shares)), []
+        for way in (distinct := list(dict.fromkeys(ways))):
             travel = values[edge_key(way)] if isinstance(way, str) else way * values["travel",]
-            layouts[way] = self.layout(network, rates | {"travel": travel})
-        return join_layouts([layouts[way] for way in ways])
+            travel = travel if factor is None else travel * factor
+            if share is None and travel.ndim == 1:
+                layouts.append([self.layout(network, rates | {"travel": travel})] * len(groups))
+                continue
+            by_group = (travel[g % len(travel)] if travel.ndim > 1 else travel for g in groups)
+            shared = (each * share(g) if share else each for g, each in enumerate(by_group))
+            layouts.append([self.layout(network, rates | {"travel": each}) for each in shared])
+        return joined(layouts, [distinct.index(way) for way in ways], self._homes)
+
+    def _declared(self, by_row: Floats) -> Floats:
+        """Values by row of a state, and then by dead compartment, with the stages summed."""
+        starts = [rows[0] for rows in self._rows.values()]
+        starts += range(self._system.shape[0], len(by_row))
+        return by_row if len(starts) == len(by_row) else np.add.reduceat(by_row, starts)
+
+    @cached_property
+    def _levels(self) -> dict[str, tuple[int, ...]]:
+        """The names of the numbers of people, each with the positions of the compartments in it."""
+        levels = {name: (c,) for c, name in enumerate(self.compartments)}
+        return {"prevalence": self._infectious} | levels
+
+    @cached_property
+    def _infectious(self) -> tuple[int, ...]:
+        return tuple(map(self.compartments.index, self._built_from[1].infectiousness))
+
+    @cached_property
+    def _infected(self) -> tuple[int, ...]:
+        return tuple(map(self.compartments.index, self._built_from[1].infected))
+
+    def _entry(self, argument: str, name: str | None) -> int:
+        """The row at which cases enter an infected compartment; by default the first infectious."""
+        if name is None:
+            return self._system.infectious[0]
+        require_choice(argument, name, self._built_from[1].infected)
+        return self._rows[name][0]
 
     def _checked(self, system: System) -> System:
         if (growing := unbounded_homes(system)).any():
@@ -268,12 +326,14 @@ class Model(Printable):
 
     def _changed(self, owner: str) -> dict[Key, Any]:
         owners = self._parameters.owners
-        return {key: v for key, v in self._parameters.changed.items() if owners[key] == owner}
+        return {
+            k: self._parameters.given(k) for k in self._parameters.changed if owners[k] == owner
+        }
 
     def _options(self) -> dict[str, Any]:
         """The constructor's arguments after the network and the disease."""
         own = {name: float(self._parameters.arrays[name,]) for name in self.own_parameters}
-        return own | ({"travel": self.travel} if self._travel else {})
+        return own | {k: v for k, v in (("travel", self.travel), ("groups", self.groups)) if v}
 
     def __reduce__(self) -> tuple[Any, ...]:
         # Workers are sent the inputs, which are smaller than the operators and their caches.
@@ -300,14 +360,17 @@ class Model(Printable):
 
     def _labels(self, compartments: list[int]) -> pd.MultiIndex:
         movement, ids = self._system.movement, self.network.ids
+        group, home = np.divmod(movement.site_home, len(ids))
+        levels = {"home": (ids, home), "place": (ids, movement.site_place % len(ids))}
+        if self._homes.names:
+            levels["group"] = pd.Index(self._homes.names), group
         return pd.MultiIndex(
-            levels=[pd.Index(self._system.compartments), ids, ids],
+            levels=[pd.Index(self._system.compartments), *(each for each, _ in levels.values())],
             codes=[
-                np.repeat(compartments, len(movement.site_home)),
-                np.tile(movement.site_home, len(compartments)),
-                np.tile(movement.site_place, len(compartments)),
+                np.repeat(compartments, len(home)),
+                *(np.tile(codes, len(compartments)) for _, codes in levels.values()),
             ],
-            names=["compartment", "home", "place"],
+            names=["compartment", *levels],
         )
 
     def _describe(self) -> tuple[str, list[tuple[str, str]]]:
@@ -315,6 +378,7 @@ class Model(Printable):
         size = f"{counted(network.n_patches, 'patch')}, {counted(network.n_edges, 'edge')}"
         return f"{type(self).__name__}: {self.disease._describe()[0]}", [
             ("network", size),
+            *([("groups", listed(self._homes.names))] if self._homes.names else []),
             ("equations", f"{compartments * sites:,} ({counted(sites, 'site')})"),
         ]
 

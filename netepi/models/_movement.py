@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
 from typing import ClassVar, Self
 
@@ -12,7 +12,7 @@ from scipy import sparse
 
 from netepi._arrays import Bools, Floats, Ints
 from netepi._errors import InputError, show
-from netepi.linalg import Arrowheads, Solver, diagonal, layered_solver
+from netepi.linalg import Arrowheads, InTurn, Solver, diagonal, layered_solver
 from netepi.models._autodiff import Weights, concatenate, plain, sum_by, traced
 from netepi.network import PatchNetwork
 
@@ -30,6 +30,10 @@ class Movement:
     destination: Ints
     travel: Floats
     """The rates by compartment and route; one row serves for all compartments."""
+    n_groups: int = field(default=1, kw_only=True)
+    """Each group has the same routes, between its own homes."""
+    ageing: Floats | None = field(default=None, kw_only=True)
+    """By home, the rate at which people pass to the same site of the next group."""
 
     @cached_property
     def site_home(self) -> Ints:
@@ -45,6 +49,15 @@ class Movement:
     def same_for_all(self) -> bool:
         """Whether every compartment moves at the same rates."""
         return bool(np.all(self.travel == self.travel[0]))
+
+    @property
+    def still(self) -> bool:
+        """Whether there is neither a route nor ageing."""
+        return not len(self.edge) and self.ageing is None
+
+    def nowhere(self) -> RoundTrips:
+        """The same homes and ageing, with no routes."""
+        return replace(RoundTrips.none(self.n_homes), n_groups=self.n_groups, ageing=self.ageing)
 
     def at_sites(self, by_home: Floats) -> Floats:
         """Values by home, to multiply values by site; one number if they are all equal."""
@@ -75,14 +88,29 @@ class Movement:
 
     def solver(self, compartments: Sequence[int], rates: Floats, leak: Floats) -> Solver:
         """Solve movement with local ``rates`` (to, from, site) and ``leak`` (from, site)."""
-        return layered_solver([self.arcs(c) for c in compartments], rates, leak)
+        if self.ageing is None:
+            return self._solver(compartments, rates, leak)
+        ageing = Weights(*self._ageing_links(self.ageing), (leak.shape[1],) * 2)
+        within = replace(self, ageing=None)._solver(compartments, rates, leak + ageing.column_sums)
+        return InTurn(within, ageing.matrix, self.n_groups)
 
     def among(self, homes: Bools) -> Self:
         """The routes between some of the homes."""
         kept, number = homes[self.origin] & homes[self.destination], np.cumsum(homes) - 1
-        routes = {f.name: getattr(self, f.name)[..., kept] for f in fields(self)[1:]}
+        routes = {
+            f.name: getattr(self, f.name)[..., kept] for f in fields(self)[1:] if not f.kw_only
+        }
         routes |= {end: number[routes[end]] for end in ("origin", "destination")}
-        return replace(self, n_homes=int(homes.sum()), **routes)
+        ageing = None if self.ageing is None else self.ageing[homes]
+        return replace(self, n_homes=int(homes.sum()), ageing=ageing, **routes)
+
+    def _solver(self, compartments: Sequence[int], rates: Floats, leak: Floats) -> Solver:
+        return layered_solver([self.arcs(c) for c in compartments], rates, leak)
+
+    def _ageing_links(self, ageing: Floats) -> tuple[Ints, Ints, Floats]:
+        site = np.flatnonzero(ageing[self.site_home])
+        block = np.where(site < self.n_homes, self.n_homes, len(self.site_home) - self.n_homes)
+        return site + block // self.n_groups, site, ageing[self.site_home[site]]
 
     def _by_site(self, by_route: Ints) -> Ints:
         return np.arange(self.n_homes)
@@ -96,7 +124,8 @@ class Movement:
     @cached_property
     def _weights(self) -> list[Weights]:
         shape = len(self.site_home), len(self.site_home)
-        return [Weights.joined(self._links(travel), shape) for travel in self.travel]
+        ageing = [] if self.ageing is None else [self._ageing_links(self.ageing)]
+        return [Weights.joined(self._links(travel) + ageing, shape) for travel in self.travel]
 
 
 class Moves(Movement):
@@ -157,8 +186,7 @@ class RoundTrips(Movement):
         total = 1 + sum_by(self.origin, away, self.n_homes)
         return concatenate([1 / total, away / total[self.origin]])
 
-    def solver(self, compartments: Sequence[int], rates: Floats, leak: Floats) -> Solver:
-        """Solve movement with local ``rates`` (to, from, site) and ``leak`` (from, site)."""
+    def _solver(self, compartments: Sequence[int], rates: Floats, leak: Floats) -> Solver:
         leaves = np.bincount(self.origin, minlength=self.n_homes)
         travel = self.travel[0] if self.same_for_all else self.travel[list(compartments)]
         return Arrowheads(leaves, travel, self.return_rate, rates, leak)

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from netepi._arrays import EPS, Bools, Floats, frozen
+from netepi._arrays import EPS, Bools, Floats, frozen, ratio
 from netepi._memory import once
 from netepi.linalg import FactoredOperator, Pencil, Perron, diagonal, longest_sum, perron
 from netepi.models._disease_free import disease_free_state
@@ -117,7 +117,10 @@ class NextGeneration:
 
         def find() -> Perron:
             longest = max(longest_sum(force.meetings.presence) for force in self._forces)
-            accuracy = self.flows.accuracy + 2 * self._state_error + 4 * EPS * (longest + 8)
+            groups = self.system.movement.n_groups
+            accuracy = (
+                self.flows.accuracy + 2 * self._state_error + 4 * EPS * (longest + groups + 7)
+            )
             apply = self.apply_transposed if transpose else self.apply
             found = perron(apply, self.size, lambda: self.pencil(transpose), accuracy, start)
             frozen(found.vector)
@@ -141,6 +144,15 @@ class NextGeneration:
         spread = sparse.hstack([factors[0] for factors in spreads], "csr")
         gathered = sparse.vstack([FactoredOperator([each]).tosparse() for each in gathers], "csr")
         arcs, leak = self.flows.arcs(), self.flows.leak.ravel()
+        if len(spreads[0]) > 1:
+            # Multiplied out, contacts would grow with the square of the groups. So after V's own
+            # rows comes one for each pool, which passes on all that it receives.
+            passed, size = spread.sum(axis=0), self.size
+            onward, nothing = spread @ diagonal(ratio(1, passed)), sparse.csr_array((size, size))
+            arcs = sparse.block_array([[arcs, onward], [None, nothing]], format="csr")
+            contacts = diagonal(passed) @ sparse.block_diag([each[1] for each in spreads], "csr")
+            spread = sparse.vstack([sparse.csr_array(spread.shape), contacts], "csr")
+            gathered, leak = sparse.hstack([gathered, nothing], "csr"), np.append(leak, passed == 0)
         if not transpose:
             return Pencil(gathered, arcs, leak, spread)
         row_leak = leak + (arcs.sum(axis=0) - arcs.sum(axis=1))

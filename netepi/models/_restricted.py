@@ -23,6 +23,7 @@ def restricted(system: System, patches: Ints) -> System:
         population=system.population[homes],
         movement=movement,
         counted=(),
+        disease_death=0.0,
     )
 
 
@@ -41,12 +42,17 @@ def _force(force: Force, movement: Movement, homes: Bools, sites: Bools) -> Forc
         scattering=old.scattering.among(layers, places),
         pairs=None if old.pairs is None else old.pairs.among(np.flatnonzero(homes), movement),
     )
+    if (contacts := force.contacts) is not None:
+        table = contacts.table[..., homes[: contacts.table.shape[-1]]]
+        people = None if contacts.people is None else contacts.people[places]
+        contacts = replace(contacts, table=table, people=people)
     return replace(
         force,
         meetings=meetings,
         infectiousness={c: weight[homes] for c, weight in force.infectiousness.items()},
         infections=_steps(force.infections, homes),
         beta=force.beta[homes],
+        contacts=contacts,
         media=media
         and MediaEffect(media.reduction[homes], media.k[homes], media.n[homes], *media[3:]),
     )

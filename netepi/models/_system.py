@@ -16,11 +16,13 @@ from numpy.typing import ArrayLike
 
 from netepi._arrays import Bools, Floats, Ints
 from netepi._errors import InputError
-from netepi.models._autodiff import concatenate, stack, sum_by
+from netepi.models._autodiff import concatenate, plain, ratio, stack, sum_by, where
 from netepi.models._force import Force, Step
 from netepi.models._movement import Movement
 
 Hazards = Sequence[Floats]
+
+DRAW_RATE = 10.0
 
 
 class Count(NamedTuple):
@@ -30,13 +32,40 @@ class Count(NamedTuple):
     """The rate at which they befall those in each of some compartments, by home."""
     infections: tuple[int, ...] = ()
     """The infections that are among them, by position."""
+    draws: tuple[int, ...] = ()
+    """Likewise the draws."""
+
+
+class Draw(NamedTuple):
+    """So many people a day, taken from those at home in some compartments while they last.
+
+    The last of them go at the rate `DRAW_RATE`, which keeps the equations continuous.
+    """
+
+    sources: tuple[int, ...]
+    target: int
+    amount: Floats
+    """By home."""
+    share: float = 1.0
+    """The share of those drawn who move."""
+    random: bool = False
+    """Whether, in whole people, they come by chance and not on a schedule."""
+
+    def flows(self, state: Floats) -> list[Floats]:
+        """The people who move per day from each source, by site."""
+        there = [state[c][: len(self.amount)] for c in self.sources]
+        total, away = sum(there), np.zeros(state.shape[1] - len(self.amount))
+        last = (plain(total) * DRAW_RATE <= plain(self.amount)) & (plain(self.amount) > 0)
+        rate = self.share * where(last, DRAW_RATE, ratio(self.amount, total))
+        return [concatenate([rate * people, away]) for people in there]
 
 
 @dataclass(frozen=True, eq=False)
 class System:
     """The arrays that define a model's equations. People are born into compartment 0.
 
-    Rates are held by *home*: the residents of one patch. `at_sites` spreads them over the sites.
+    Rates are held by *home*: the residents of one patch who are in one group. The home ``h`` lies
+    in the patch ``h % n_patches``. `at_sites` spreads rates over the sites.
     """
 
     compartments: tuple[str, ...]
@@ -53,11 +82,16 @@ class System:
     """The compartments that only count the dead, and so are no part of a state."""
     counted: tuple[Count, ...] = ()
     """What a run counts besides the incidence; first, those who enter each of ``dead``."""
+    disease_death: Floats | float = 0.0
+    """The part of ``death`` that infection adds in each infectious compartment, by home."""
+    draws: tuple[Draw, ...] = ()
+    newborn: tuple[Step, ...] = ()
+    """Shares of the births that enter another compartment than 0. Only runs have these two."""
 
     @property
     def n_patches(self) -> int:
         """The number of patches."""
-        return len(self.population)
+        return self.n_homes // self.movement.n_groups
 
     @property
     def n_homes(self) -> int:
@@ -87,6 +121,10 @@ class System:
     @cached_property
     def by_shares(self) -> bool:
         """Whether people migrate, and infection depends only on the shares within each patch."""
+        return self._within_patches and self.movement.n_groups == 1
+
+    @cached_property
+    def _within_patches(self) -> bool:
         return self.migration and self.standard and all(f.meetings.local for f in self.forces)
 
     @property
@@ -171,7 +209,11 @@ class System:
 
     def by_residence(self, values: ArrayLike) -> Floats:
         """Values on sites (the last axis) summed by patch of residence."""
-        return self.by_home(values)
+        return self.by_patch(self.by_home(values))
+
+    def by_patch(self, by_home: Floats) -> Floats:
+        """Values by home (the last axis) summed over the groups."""
+        return by_home.reshape(*by_home.shape[:-1], -1, self.n_patches).sum(axis=-2)
 
     def present(self, state: Floats) -> Floats:
         """People by compartment and site (the last axis), by the home in whose patch they are."""
@@ -192,9 +234,10 @@ class System:
 
     def birth_inflow(self) -> Floats:
         """Births per day, in the shape of a state."""
-        return concatenate([self.births, np.zeros(np.prod(self.shape) - self.n_homes)]).reshape(
-            self.shape
-        )
+        rows = [self.births, *[np.zeros(self.n_homes)] * (self.shape[0] - 1)]
+        for _, target, share, _ in self.newborn:
+            rows[0], rows[target] = rows[0] * (1 - share), rows[target] + rows[0] * share
+        return concatenate([stack(rows), np.zeros((len(rows), self.shape[1] - self.n_homes))], 1)
 
     def split(self, force: Floats) -> Iterable[tuple[Force, Floats]]:
         """Each `Force`, with its part of a vector over pools."""
@@ -230,12 +273,13 @@ class System:
         steps = ((self.infections[k], hazards[k]) for k in count.infections)
         flows = [self.at_sites(step.rate) * hazard * state[step.source] for step, hazard in steps]
         flows += [self.at_sites(rate) * state[c] for c, rate in count.rates.items()]
+        flows += [flow for k in count.draws for flow in self.draws[k].flows(state)]
         return sum(flows, np.zeros(self.shape[1]))
 
     def linear_change(self, state: Floats) -> Floats:
         """What movement, transitions and deaths do to a state, per day."""
         rows = [-self.at_sites(rate) * state[c] for c, rate in enumerate(self.death)]
-        if self.movement.travel.size:
+        if not self.movement.still:
             rows = [row + self.movement.change(c, state[c]) for c, row in enumerate(rows)]
         return self._passed(rows, self.transitions, [state[s.source] for s in self.transitions])
 
@@ -247,17 +291,27 @@ class System:
     def rhs(self, state: Floats, hazards: Hazards | None = None) -> Floats:
         """The time derivative of a state, under its own force of infection unless given."""
         hazards = self.site_force(state) if hazards is None else hazards
-        return self.linear_change(state) + self.infection_change(state, hazards) + self._inflow
+        change = self.linear_change(state) + self.infection_change(state, hazards) + self._inflow
+        unit = np.eye(len(state))[:, :, None]
+        for draw in self.draws:
+            for source, flow in zip(draw.sources, draw.flows(state), strict=True):
+                change = change + (unit[draw.target] - unit[source]) * flow
+        return change
 
     def occupied(self, state: Floats) -> Floats:
         """The state at which to linearise: ``S / N = 1`` in a patch that migration has emptied.
 
         People can arrive there, and whoever arrives first meets only the others who do.
         """
-        if not self.by_shares:
+        if not self._within_patches:
             return state
-        filled = state.copy()
-        filled[0, ~state.any(axis=0)] = 1.0
+        given = self.population.reshape(-1, self.n_patches)
+        given = np.where(given.any(axis=0), given, given.sum(axis=1, keepdims=True) + ~given.any())
+        filled, empty = (
+            state.copy(),
+            np.tile(self.by_patch(np.abs(state).sum(axis=0)) == 0, len(given)),
+        )
+        filled[0, empty] = (given / given.sum(axis=0)).ravel()[empty]
         return filled
 
     @cached_property

@@ -1,38 +1,39 @@
 """Integrators, interventions and their results."""
 
+from netepi.simulation._declaration import Intervention, checked_interventions
 from netepi.simulation._interventions import (
     Importation,
-    Intervention,
+    ScaleRate,
     ScaleTransmission,
     ScaleTravel,
     Seasonality,
     Vaccination,
-    checked_interventions,
+    When,
 )
-from netepi.simulation._mobility_series import MobilitySeries
 from netepi.simulation._rt import rt
-from netepi.simulation._run import Run
-from netepi.simulation._simulate import replay, simulate
-from netepi.simulation._start import output_times, starting_people, starting_state
-from netepi.simulation._timeline import Event, Period, Timeline
+from netepi.simulation._rules import Switch
+from netepi.simulation._run import Run, replay
+from netepi.simulation._series import MobilitySeries, TransmissionSeries
+from netepi.simulation._simulate import simulate
+from netepi.simulation._start import Start, seed
 
 __all__ = [
-    "Event",
     "Importation",
     "Intervention",
     "MobilitySeries",
-    "Period",
     "Run",
+    "ScaleRate",
     "ScaleTransmission",
     "ScaleTravel",
     "Seasonality",
-    "Timeline",
+    "Start",
+    "Switch",
+    "TransmissionSeries",
     "Vaccination",
+    "When",
     "checked_interventions",
-    "output_times",
     "replay",
     "rt",
+    "seed",
     "simulate",
-    "starting_people",
-    "starting_state",
 ]

@@ -18,6 +18,10 @@ def require_conserved(period: Period, before: Floats, after: Floats, tolerance: 
     system, length = period.system, period.end - period.start
     first, last = (system.by_home(state.sum(axis=0)) for state in (before, after))
     births, deaths = system.births, np.array([system.death.max(axis=0), system.death.min(axis=0)])
+    if system.movement.ageing is not None:
+        first, last, births = map(system.by_patch, (first, last, births))
+        by_group = deaths.reshape(2, -1, system.n_patches)
+        deaths = np.array([by_group[0].max(axis=0), by_group[1].min(axis=0)])
     if system.migration:
         first, last, births = first.sum(), last.sum(), births.sum()
         deaths = np.array([deaths.max(), deaths.min()])

@@ -1,78 +1,24 @@
 """Changes to a model during a run, declared as data.
 
 A period holds from ``start`` up to, but not including, ``end``. Factors that overlap multiply.
-Days may be given as ``timedelta`` values, and are kept as numbers.
+Days may be given as ``timedelta`` values, which are kept as numbers, or as dates, kept as text.
 """
 
 from __future__ import annotations
 
 from collections.abc import Hashable, Iterable, Mapping, Sequence
-from dataclasses import KW_ONLY, MISSING, dataclass, fields
+from dataclasses import KW_ONLY, dataclass
 from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
 
-from netepi._days import in_days, require_days
-from netepi._errors import InputError, listed, require_choice, require_number, show
-from netepi.disease._parameters import described, kept
+from netepi._compatible import added
+from netepi._days import Moment, as_moment, in_days, is_date, require_days
+from netepi._errors import InputError, require_choice, require_number, require_type, show
 from netepi.network import PerPatch
-
-Ids = Iterable[Hashable] | Hashable
-
-
-@dataclass(frozen=True, eq=False, repr=False)
-class Intervention:
-    """The base of the changes that `simulate` takes as ``interventions``.
-
-    Examples
-    --------
-    >>> Intervention.from_dict({"kind": "travel", "factor": 0, "start": 30})
-    ScaleTravel(factor=0, start=30)
-    """
-
-    kind: ClassVar[str]
-
-    def to_dict(self) -> dict[str, Any]:
-        """``kind`` and the arguments as plain data, which JSON and TOML can hold.
-
-        A mapping whose ids are not all text becomes a list of ``[id, value]`` pairs.
-        """
-        given = ((field.name, getattr(self, field.name)) for field in fields(self))
-        return {"kind": self.kind} | {name: _plain(v) for name, v in given if v is not None}
-
-    @staticmethod
-    def from_dict(table: Mapping[str, Any]) -> Intervention:
-        """The intervention that `to_dict`, or a table of a scenario file, describes."""
-        kinds = {kind.kind: kind for kind in Intervention.__subclasses__()}
-        arguments = dict(table)
-        kind = arguments.pop("kind", None)
-        require_choice("An intervention's kind", kind, kinds)
-        defaults = {field.name: field.default for field in fields(kinds[kind])}
-        for key in arguments:
-            require_choice(f"A key of the {kind} intervention", key, defaults)
-        if needed := [k for k, v in defaults.items() if v is MISSING and k not in arguments]:
-            raise InputError(f"The {kind} intervention has no {listed(needed)}; add it.")
-        return kinds[kind](**arguments)
-
-    def __eq__(self, other: object) -> bool:
-        return isinstance(other, Intervention) and self.to_dict() == other.to_dict()
-
-    def __hash__(self) -> int:
-        return hash(self.kind)
-
-    def __repr__(self) -> str:
-        given = ((field, getattr(self, field.name)) for field in fields(self))
-        shown = (
-            f"{field.name}={_short(value)}"
-            for field, value in given
-            if not (isinstance(value, float | str | None) and value == field.default)
-        )
-        return f"{type(self).__name__}({', '.join(shown)})"
-
-    def _store(self, **values: Any) -> None:
-        for name, value in values.items():
-            object.__setattr__(self, name, value)
+from netepi.simulation._declaration import Ids, Intervention, by_patch, checked_interventions
+from netepi.simulation._series import day_table
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -83,10 +29,14 @@ class ScaleTransmission(Intervention):
     ----------
     factor : per-patch value
         0.7 cuts transmission by 30%. Patches that a mapping leaves out keep theirs.
-    start, end : float
-        The period, in days; by default the whole run.
+    start, end : day or date
+        The period; by default the whole run.
     patches : ids, optional
         The places; by default all.
+    groups : names, optional
+        Only the contacts in which either person is of one of these groups.
+    settings : names, optional
+        Only the contacts in these settings.
 
     Examples
     --------
@@ -97,13 +47,57 @@ class ScaleTransmission(Intervention):
     kind: ClassVar[str] = "transmission"
     factor: PerPatch
     _: KW_ONLY
-    start: float = 0.0
-    end: float | None = None
+    start: Moment = 0.0
+    end: Moment | None = None
     patches: Ids | None = None
+    groups: Ids | None = added(None)
+    settings: Ids | None = added(None)
 
     def __post_init__(self) -> None:
-        self._store(factor=_by_patch("factor", self.factor), patches=_ids("patches", self.patches))
-        self._store(**_period(self.start, self.end))
+        self._store(factor=by_patch("factor", self.factor))
+        self._store_names("patches", "groups", "settings")
+        self._store_period()
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class ScaleRate(Intervention):
+    """Multiply any of a model's `parameters` over a period.
+
+    Births do not follow a change of ``death``.
+
+    Parameters
+    ----------
+    name : str
+        The parameter, such as ``"gamma"``.
+    factor : per-patch value
+        Patches that a mapping leaves out keep their rate.
+    start, end : day or date
+        The period; by default the whole run.
+    patches : ids, optional
+        Where; by default everywhere. For an edge rate, the edges with either end among them.
+    groups : names, optional
+        For whom; by default everyone.
+
+    Examples
+    --------
+    >>> ScaleRate("gamma", 1.5, 30, 90)
+    ScaleRate(name='gamma', factor=1.5, start=30, end=90)
+    """
+
+    kind: ClassVar[str] = "rate"
+    name: str
+    factor: PerPatch
+    start: Moment = 0.0
+    end: Moment | None = None
+    patches: Ids | None = None
+    _: KW_ONLY
+    groups: Ids | None = None
+
+    def __post_init__(self) -> None:
+        require_type("name", self.name, str, "the name of one of model.parameters")
+        self._store(factor=by_patch("factor", self.factor))
+        self._store_names("patches", "groups")
+        self._store_period()
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -116,12 +110,14 @@ class ScaleTravel(Intervention):
     ----------
     factor : float
         0 closes the edges.
-    start, end : float
-        The period, in days; by default the whole run.
+    start, end : day or date
+        The period; by default the whole run.
     patches, origins, destinations : ids, optional
         Only the edges with either end, their origin, or their destination among these.
     edges : pairs of ids, optional
         Only these ``(origin, destination)`` edges. An edge must meet every condition given.
+    groups : names, optional
+        Those whose travel changes; by default all.
 
     Examples
     --------
@@ -132,18 +128,21 @@ class ScaleTravel(Intervention):
     kind: ClassVar[str] = "travel"
     factor: float
     _: KW_ONLY
-    start: float = 0.0
-    end: float | None = None
+    start: Moment = 0.0
+    end: Moment | None = None
     patches: Ids | None = None
     origins: Ids | None = None
     destinations: Ids | None = None
     edges: Iterable[Sequence[Hashable]] | None = None
+    groups: Ids | None = added(None)
 
     def __post_init__(self) -> None:
-        self._store(factor=require_number("factor", self.factor), **_period(self.start, self.end))
-        for name in ("patches", "origins", "destinations"):
-            self._store(**{name: _ids(name, getattr(self, name))})
-        self._store(edges=_ids("edges", self.edges))
+        self._store(factor=require_number("factor", self.factor))
+        self._store_names("patches", "origins", "destinations", "edges", "groups")
+        self._store_period()
+        ends = list(self.edges or ())
+        if len(ends) == 2 and not any(isinstance(end, tuple) for end in ends):
+            self._store(edges=(self.edges,))
         for edge in self.edges or ():
             if not (isinstance(edge, tuple) and len(edge) == 2):
                 raise InputError(
@@ -153,56 +152,101 @@ class ScaleTravel(Intervention):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Vaccination(Intervention):
-    """Move a share of some patches' susceptible residents to another compartment.
-
-    They come from every compartment that can be infected, except those that are already less
-    susceptible than ``into``.
+    """Move susceptible residents to another compartment: a share of them, or so many a day.
 
     Parameters
     ----------
     coverage : per-patch value
-        The share vaccinated. Patches that a mapping leaves out get none.
-    start : float
+        The share vaccinated, wherever they are. Patches that a mapping leaves out get none.
+    start : day or date
         The day of the vaccination, or the first day of a campaign.
-    end : float, optional
-        The end of a campaign, which runs at the constant rate per susceptible person
-        ``-ln(1 - coverage * efficacy) / (end - start)``. Without it, all happens at once.
+    end : day or date, optional
+        The end of a campaign. For a ``coverage`` it runs at the constant rate per person
+        ``-ln(1 - coverage * efficacy) / (end - start)``; without an end, all happens at once.
     patches : ids, optional
         The homes; by default all.
     efficacy : float
-        The share of the vaccinated who are moved. The others stay susceptible.
+        The share of the vaccinated who are moved. The others stay as they were.
     into : str
         The compartment that they enter, whose own transitions (such as waning) then apply.
+    doses_per_day : per-patch value or table, optional
+        In place of ``coverage``: the doses given in each patch, to residents who are at home,
+        for as long as any are left. A table has days or dates by patches, or the columns
+        ``day``, ``doses`` and perhaps ``patch`` and ``group``; each row holds until the next.
+    source : str, optional
+        The compartment that is vaccinated, such as that of first doses. By default doses go to
+        the first that can be infected, and a ``coverage`` to all that can, except those already
+        less susceptible than ``into``.
+    at_birth : bool
+        Give the ``coverage`` to those born from ``start`` to ``end``, and to nobody else.
+    groups : names, optional
+        Who is vaccinated; by default everyone. They share a patch's doses by their numbers.
 
     Examples
     --------
     >>> Vaccination(0.6, start=30, end=120, efficacy=0.9)
     Vaccination(coverage=0.6, start=30, end=120, efficacy=0.9)
+    >>> Vaccination(doses_per_day={"NY": 5e4}, start="2021-01-04", source="V1", into="V2")
+    Vaccination(start='2021-01-04', into='V2', doses_per_day={'NY': 50000.0}, source='V1')
     """
 
     kind: ClassVar[str] = "vaccination"
-    coverage: PerPatch
+    coverage: PerPatch | None = None
     _: KW_ONLY
-    start: float = 0.0
-    end: float | None = None
+    start: Moment = 0.0
+    end: Moment | None = None
     patches: Ids | None = None
     efficacy: float = 1.0
     into: str = "R"
+    doses_per_day: Any = added(None)
+    source: str | None = added(None)
+    at_birth: bool = added(False)
+    groups: Ids | None = added(None)
 
     def __post_init__(self) -> None:
-        self._store(
-            coverage=_by_patch("coverage", self.coverage),
-            patches=_ids("patches", self.patches),
-            efficacy=require_number("efficacy", self.efficacy, most=1),
-            **_period(self.start, self.end),
-        )
+        doses = self.doses_per_day
+        if (self.coverage is None) == (doses is None):
+            raise InputError("A vaccination needs coverage or doses_per_day: give one of the two.")
+        require_choice("at_birth", self.at_birth, [False, True])
+        if self.at_birth and (doses is not None or self.source is not None):
+            raise InputError("at_birth takes a coverage; leave out doses_per_day and source.")
+        if doses is None:
+            self._store(coverage=by_patch("coverage", self.coverage))
+        elif _is_by_day(doses):
+            self._store(doses_per_day=day_table(doses, "dose", "doses", ["patch", "group"]))
+        else:
+            self._store(doses_per_day=by_patch("doses_per_day", doses))
+        efficacy = require_number("efficacy", self.efficacy, positive=doses is not None, most=1)
+        self._store(efficacy=efficacy)
+        self._store_names("patches", "groups")
+        self._store_period()
+
+
+def _is_by_day(doses: Any) -> bool:
+    if isinstance(doses, pd.Series):
+        return doses.index.name in ("day", "date") or doses.index.dtype.kind in "mM"
+    return isinstance(doses, pd.DataFrame) or (
+        isinstance(doses, Mapping) and np.ndim(doses.get("doses", 0)) > 0
+    )
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Importation(Intervention):
-    """Seed cases on a later day: susceptible people who are at home become infectious.
+    """Seed cases later: susceptible people who are at home become infected.
 
-    Like the cases seeded on day 0, they are not counted in the incidence.
+    Like the cases seeded at the start, they are not counted in the incidence.
+
+    Parameters
+    ----------
+    infected : per-patch value
+        The cases; or, with ``end``, the cases a day.
+    day : day or date
+    end : day or date, optional
+        The end of a steady trickle, which draws on the first compartment that can be infected.
+    into : str, optional
+        The infected compartment that they enter; by default the first infectious one.
+    groups : names, optional
+        The groups that share a patch's cases, by their numbers; by default all.
 
     Examples
     --------
@@ -213,11 +257,15 @@ class Importation(Intervention):
     kind: ClassVar[str] = "importation"
     infected: PerPatch
     _: KW_ONLY
-    day: float
+    day: Moment
+    end: Moment | None = added(None)
+    into: str | None = added(None)
+    groups: Ids | None = added(None)
 
     def __post_init__(self) -> None:
-        infected = _by_patch("infected", self.infected)
-        self._store(infected=infected, day=require_days("day", self.day))
+        self._store(infected=by_patch("infected", self.infected))
+        self._store_names("groups")
+        self._store_period("day")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -225,6 +273,7 @@ class Seasonality(Intervention):
     """Multiply transmission by ``1 + amplitude * cos(2 pi (day - peak_day) / period)``.
 
     ``amplitude``, at most 1, and ``peak_day`` are per-patch values that belong to the place.
+    ``peak_day`` may be the date of any one peak.
 
     Examples
     --------
@@ -240,79 +289,82 @@ class Seasonality(Intervention):
 
     def __post_init__(self) -> None:
         self._store(
-            amplitude=_by_patch("amplitude", self.amplitude),
-            peak_day=_by_patch("peak_day", in_days("peak_day", self.peak_day)),
+            amplitude=by_patch("amplitude", self.amplitude),
+            peak_day=by_patch("peak_day", _dates_as_text(in_days("peak_day", self.peak_day))),
             period=require_days("period", self.period, positive=True),
         )
 
 
-def checked_interventions(given: Any) -> tuple[Intervention, ...]:
-    """One intervention or several, each perhaps a plain table, as a tuple."""
-    if given is None:
-        return ()
-    several = isinstance(given, Iterable) and not isinstance(given, Mapping | str)
-    found = tuple(
-        Intervention.from_dict(one) if isinstance(one, Mapping) else one
-        for one in (given if several else [given])
-    )
-    for one in found:
-        if type(one) not in Intervention.__subclasses__():
-            raise InputError(
-                f"interventions holds {show(one)}; give a list of interventions, such as "
-                "[ScaleTransmission(0.5, start=30)]."
-            )
-    return found
+def _dates_as_text(days: Any) -> Any:
+    if isinstance(days, Mapping | pd.Series) and any(is_date(day) for _, day in days.items()):
+        return {patch: _dates_as_text(day) for patch, day in days.items()}
+    return as_moment("peak_day", days) if is_date(days) and not isinstance(days, str) else days
 
 
-def _period(start: float, end: float | None) -> dict[str, float | None]:
-    start = require_days("start", start)
-    if end is not None and (end := require_days("end", end)) <= start:
-        raise InputError(f"end is {end:g} and start is {start:g}; give an end after the start.")
-    return {"start": start, "end": end}
+@dataclass(frozen=True, eq=False, repr=False)
+class When(Intervention):
+    """Measures that switch on in each patch when a level passes one value, and off under another.
 
+    The integrator finds the time of each switch; ``run.events`` lists them.
 
-def _by_patch(name: str, value: Any) -> PerPatch:
-    if isinstance(value, list) and value and all(_is_pair(pair) for pair in value):
-        return {as_id(patch): number for patch, number in value}
-    return kept(name, value)
+    Parameters
+    ----------
+    quantity : str
+        A compartment of the living, or ``"prevalence"``, counted among each patch's residents.
+    above : float
+        The level above which the measures begin.
+    below : float, optional
+        The lower level under which they end. Without it they stay.
+    per : float or None
+        Levels are per so many residents, or are counts if None.
+    then : Intervention, or a list of them
+        Measures that last: factors, vaccination campaigns and steady imports. Each acts only in
+        the patches where the rule is on, or on the edges with either end there.
+    start, end : day or date
+        The period in which the rule is followed. At its end the measures stop.
+    patches : ids, optional
+        The patches that follow it; by default all.
+    groups : names, optional
+        The groups in which the level is counted; by default all.
 
+    Examples
+    --------
+    >>> When("I", above=500, below=100, then=ScaleTransmission(0.4))
+    When(quantity='I', above=500, below=100, then=[ScaleTransmission(factor=0.4)])
+    """
 
-def _is_pair(value: Any) -> bool:
-    return isinstance(value, list | tuple) and len(value) == 2
+    kind: ClassVar[str] = "when"
+    quantity: str
+    _: KW_ONLY
+    above: float
+    below: float | None = None
+    per: float | None = 1e5
+    then: Any
+    start: Moment = 0.0
+    end: Moment | None = None
+    patches: Ids | None = None
+    groups: Ids | None = None
 
+    def __post_init__(self) -> None:
+        self._store(
+            above=require_number("above", self.above), then=checked_interventions(self.then)
+        )
+        # TOML has no None, so false stands for it.
+        per = None if self.per is None or self.per is False else self.per
+        self._store(per=None if per is None else require_number("per", per, positive=True))
+        if self.below is not None:
+            self._store(below=require_number("below", self.below))
+            if self.below >= self.above:
+                raise InputError(
+                    f"below is {self.below:g} and above is {self.above:g}, so the rule would "
+                    "chatter: it could switch on and off without end. Give a below that is lower, "
+                    f"such as {self.above / 2:g}, or leave it out to keep the measures for good."
+                )
+        if any(isinstance(one, When) for one in self.then):
+            raise InputError("then holds another When; list the rules side by side.")
+        self._store_names("patches", "groups")
+        self._store_period()
 
-def as_id(value: Any) -> Hashable:
-    """An id, or a pair of them, that may have been through JSON."""
-    return tuple(map(as_id, value)) if isinstance(value, list | tuple | np.ndarray) else value
-
-
-def _ids(name: str, given: Any) -> tuple[Hashable, ...] | None:
-    if given is None:
-        return None
-    if isinstance(given, pd.DataFrame | Mapping):
-        raise InputError(f"{name} is a {type(given).__name__}; give a list.")
-    several = isinstance(given, Iterable) and not isinstance(given, str)
-    ids = tuple(map(as_id, given if several else [given]))
-    if any(isinstance(patch, bool | np.bool_) for patch in ids):
-        raise InputError(f"{name} holds True or False; give ids, such as network.ids[mask].")
-    return ids
-
-
-def _plain(value: Any) -> Any:
-    if isinstance(value, pd.DataFrame):
-        return {name: _plain(column.tolist()) for name, column in value.items()}
-    if isinstance(value, Mapping | pd.Series):
-        pairs = [[_plain(key), _plain(item)] for key, item in value.items()]
-        return dict(pairs) if all(isinstance(key, str) for key, _ in pairs) else pairs
-    if isinstance(value, np.ndarray | np.generic):
-        return value.tolist()
-    return [_plain(item) for item in value] if isinstance(value, list | tuple) else value
-
-
-def _short(value: Any) -> str:
-    if isinstance(value, tuple):
-        return f"[{listed(value)}]"
-    if isinstance(value, pd.DataFrame):
-        return f"{len(value):,} rows"
-    brief = isinstance(value, str) or (isinstance(value, Mapping) and len(value) <= 5)
-    return show(value) if brief else described(value)
+    def to_dict(self) -> dict[str, Any]:
+        """As for any `Intervention`; ``per`` is false for counts."""
+        return super().to_dict() | {"per": self.per or False}

@@ -8,16 +8,15 @@ import numpy as np
 import pandas as pd
 
 from netepi._arrays import Floats
-from netepi._days import Days, require_days
-from netepi._errors import InputError
+from netepi._days import Calendar, Moment
+from netepi._errors import InputError, require_type
 from netepi._progress import progress_bar
 from netepi.models import NextGeneration
-from netepi.simulation._run import Run, day_index
-from netepi.simulation._simulate import replay, start_of
+from netepi.simulation._run import Run, replay
 
 
 def rt(
-    run: Run, days: Days | Iterable[Days] | None = None, *, progress: bool | None = None
+    run: Run, days: Moment | Iterable[Moment] | None = None, *, progress: bool | None = None
 ) -> pd.Series:
     """R_t: the reproduction number if everything stayed as it is on each day.
 
@@ -29,7 +28,7 @@ def rt(
     ----------
     run : Run
         From `simulate`. It is integrated again, since it keeps totals and R_t needs every site.
-    days : numbers or timedeltas, optional
+    days : numbers, timedeltas or dates, optional
         Any days within the run; by default its output times. Each costs about one R0.
     progress : bool, optional
         Whether to draw a progress bar; by default on long work in a terminal.
@@ -43,8 +42,8 @@ def rt(
     >>> rt(run, days=[0, 5]).round(2).tolist()
     [2.5, 1.25]
     """
-    start_of(run)
-    times = run.days if days is None else _checked_days(days, float(run.days[-1]))
+    require_type("run", run, Run, "a run that simulate made")
+    times = run.days if days is None else _checked_days(days, run._calendar)
     values, vector = [], None
     with progress_bar("R_t", len(times), progress) as done:
         for _, state, system in replay(run, times):
@@ -54,11 +53,17 @@ def rt(
             values.append(root.value)
             vector = root.vector
             done(len(values))
-    return pd.Series(values, index=day_index(times), name="rt")
+    return pd.Series(values, index=run._calendar.index(times), name="rt")
 
 
-def _checked_days(days: Days | Iterable[Days], last: float) -> Floats:
-    given = list(days) if isinstance(days, Iterable) else [days]
+def _checked_days(days: Moment | Iterable[Moment], calendar: Calendar) -> Floats:
+    given = list(days) if isinstance(days, Iterable) and not isinstance(days, str) else [days]
     if not given:
         raise InputError("days is empty; give days within the run, or leave it out.")
-    return np.unique([require_days("A day", day, most=last) for day in given])
+    found = np.unique([calendar.day("A day", day) for day in given])
+    if (outside := found[(found < calendar.first) | (found > calendar.last)]).size:
+        raise InputError(
+            f"A day is {outside[0]:g}; give one of at least {calendar.first:g} and at most "
+            f"{calendar.last:g}."
+        )
+    return found

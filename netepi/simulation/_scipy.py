@@ -8,7 +8,7 @@ import numpy as np
 
 from netepi._arrays import Floats
 from netepi._errors import ConvergenceError
-from netepi.simulation._output import Output
+from netepi.simulation._output import Output, event_rates
 from netepi.simulation._timeline import Period, Timeline
 
 _SMALLEST = 1e-290
@@ -30,8 +30,9 @@ class SciPyIntegrator:
 
         self._system = system = period.system
         self._dense: Any = None
-        self._counted: Floats = np.zeros(system.n_patches)
-        self.day, self._period = period.start, period
+        self._counted: Floats = np.zeros((1 + len(system.counted), system.n_homes))
+        self.day = self._reached = period.start
+        self._period = period
         scale = state[list(system.infected)].sum() or state.sum() or 1.0
         start = np.append(state, self._counted)
         self._loose = max(1e-16 * self._rtol * scale, 1e-100)
@@ -39,7 +40,29 @@ class SciPyIntegrator:
         length = period.end - period.start
         self._solver = DOP853(self._rhs, 0, start, length, rtol=self._rtol, atol=self._loose)
 
-    def step(self) -> None:
+    def advance(self, until: float, output: Output) -> None:
+        if self._reached == self.day:
+            self._step()
+        day = min(self._reached, until)
+        first, last = output.times.searchsorted([self.day, day])
+        for row in range(first, last + 1):
+            state, counted = self._at(min(output.times[row], day))
+            if row < last:
+                output.write(row, self._system, state)
+            output.events[:, row] += counted - self._counted
+            self._counted = counted
+        self.day = day
+
+    def state(self) -> Floats:
+        return self._at(self.day)[0].copy()
+
+    def work(self) -> dict[str, Any]:
+        return {"method": "scipy", "steps": self._steps, "evaluations": self._evaluations}
+
+    def close(self) -> None:
+        pass
+
+    def _step(self) -> None:
         solver, period = self._solver, self._period
         filling = (solver.y == 0) | (solver.f > np.abs(solver.y))
         solver.atol = np.where(filling, self._loose, _SMALLEST)
@@ -48,41 +71,25 @@ class SciPyIntegrator:
         if message:
             raise ConvergenceError(f"SciPy's integrator stopped on day {self.day:g}: {message}")
         finished = solver.status == "finished"
-        self.day = period.end if finished else min(period.start + solver.t, period.end)
+        self._reached = period.end if finished else min(period.start + solver.t, period.end)
         self._dense = None
         self._steps += 1
 
-    def state(self, day: float) -> Floats:
-        return self._at(day)[0].copy()
-
-    def record(self, output: Output, rows: range) -> None:
-        for row in (*rows, rows.stop):
-            state, cases = self._at(min(output.times[row], self.day))
-            if row in rows:
-                output.write(row, self._system, state)
-            output.incidence[row] += cases - self._counted
-            self._counted = cases
-
-    def work(self) -> dict[str, Any]:
-        return {"method": "scipy", "steps": self._steps, "evaluations": self._evaluations}
-
-    def close(self) -> None:
-        pass
-
     def _at(self, day: float) -> tuple[Floats, Floats]:
-        if day == self.day:
+        if day == self._reached:
             return self._split(self._solver.y)
         self._dense = self._dense or self._solver.dense_output()
         return self._split(self._dense(day - self._period.start))
 
     def _split(self, y: Floats) -> tuple[Floats, Floats]:
-        """The state, and the cases by home since the period began."""
-        n = self._system.n_patches
-        return y[:-n].reshape(self._system.shape), y[-n:]
+        """The state, and the events since the period began."""
+        events = self._counted
+        return y[: -events.size].reshape(self._system.shape), y[-events.size :].reshape(
+            events.shape
+        )
 
     def _rhs(self, elapsed: float, y: Floats) -> Floats:
         self._evaluations += 1
         system, state = self._system, self._split(y)[0]
-        force = self._timeline.hazards(system, self._period.start + elapsed, state)
-        cases = system.by_home(system.incidence(state, force))
-        return np.append(system.rhs(state, force), cases)
+        hazards = self._timeline.hazards(system, self._period.start + elapsed, state)
+        return np.append(system.rhs(state, hazards), event_rates(system, state, hazards))

@@ -2,23 +2,33 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Mapping
-from typing import Any, TypeAlias
+from collections.abc import Iterator, Mapping
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from netepi._arrays import Floats
-from netepi._days import Days, require_days
+from netepi._arrays import Bools, Floats
+from netepi._days import Calendar, Days, Moment, as_date, day_of, is_date, require_days
 from netepi._errors import InputError, require_choice, show
 from netepi.models import Model, System, system_of
-from netepi.network import PerPatch, per_patch
-from netepi.simulation._interventions import Importation, Intervention
-
-Initial: TypeAlias = pd.DataFrame | Mapping[str, PerPatch]
+from netepi.network import PerPatch
 
 _MOST_OUTPUT_TIMES = 10_000_000
 _FAR_FROM_POPULATION = 2
+_NO_RULES = np.zeros((0, 0), dtype=bool)
+
+
+class Start(NamedTuple):
+    """All from which a run goes on: the state before its first day's events."""
+
+    state: Floats
+    dead: Floats
+    """By dead compartment and home."""
+    on: Bools = _NO_RULES
+    """By rule and patch, whether an earlier run left it on."""
+    under_way: tuple[int, ...] = ()
+    """The positions of the interventions that an earlier run had too."""
 
 
 def susceptible(system: System) -> dict[int, float]:
@@ -44,48 +54,35 @@ def drawn(people: Any, cases: Any) -> Any:
     return np.maximum(np.minimum(cases - earlier, people), 0) * (cases > 0)
 
 
-def require_start(
-    model: Model, infected: Any, initial: Any, interventions: Iterable[Intervention]
-) -> None:
-    """Refuse a run that is given no start of any kind."""
-    imported = any(isinstance(one, Importation) for one in interventions)
-    if infected is None and initial is None and not imported:
-        raise InputError(
-            f"Say how the run starts: give infected={{{show(model.network.ids[0])}: 10}}, or "
-            "initial= a table of patches by compartments."
-        )
-
-
-def starting_people(model: Model, infected: PerPatch | None, initial: Initial | None) -> Floats:
-    """A row of residents by patch for each compartment, then a row of the cases to seed."""
-    system, network = system_of(model), model.network
-    people = np.zeros((len(system.compartments) + 1, network.n_patches))
-    if infected is not None:
-        people[-1] = seeds_by_patch(model, infected)
-    columns, first = {} if initial is None else _columns(initial), min(susceptible(system))
+def starting_people(model: Model, initial: Any) -> Floats:
+    """Residents by home: a row for each row of a state, and then for each dead compartment."""
+    system, homes = system_of(model), model._homes
+    size, first = system.shape[0], min(susceptible(system))
+    rows = model._rows | {name: range(k, k + 1) for k, name in enumerate(system.dead, size)}
+    people = np.zeros((size + len(system.dead), len(homes)))
+    columns = {} if initial is None else _columns(initial)
     for name, values in columns.items():
-        require_choice("A column of initial", name, system.compartments)
-        row = system.compartments.index(name)
-        default = None if row == first == 0 else 0.0
-        people[row] = per_patch(network, values, f"initial {name}", default)
-    rest = 0 if system.compartments[first] in columns else first
-    if system.compartments[rest] not in columns:
-        others = people[:-1].sum(axis=0)
+        require_choice("A column of initial", name, rows)
+        default = None if rows[name][0] == first == 0 else 0.0
+        people[rows[name]] = homes.array(values, f"initial {name}", default, counts=True)
+        people[rows[name]] /= len(rows[name])
+    infectable = next(name for name in rows if first in rows[name])
+    if (rest := next(iter(rows)) if infectable in columns else infectable) not in columns:
+        others = people.sum(axis=0)
         if (over := np.flatnonzero(others > system.population * (1 + 1e-12))).size:
             raise InputError(
-                f"initial has {others[over[0]]:,.10g} people in patch "
-                f"{show(network.ids[over[0]])}, whose population is "
-                f"{system.population[over[0]]:,.10g}. Give fewer, or give the column "
-                f"{system.compartments[rest]!r} too."
+                f"initial has {others[over[0]]:,.10g} people in {homes.name(over[0])}, whose "
+                f"population is {system.population[over[0]]:,.10g}. Give fewer, or give the column "
+                f"{rest!r} too."
             )
-        people[rest] = np.maximum(system.population - others, 0)
+        people[rows[rest]] = np.maximum(system.population - others, 0) / len(rows[rest])
     return people
 
 
 def start_slips(model: Model, people: Floats) -> Iterator[str]:
     """A warning if `starting_people` are far from the populations."""
     system = system_of(model)
-    given, expected = people[:-1].sum(axis=0), system.population
+    given, expected = system.by_patch(people.sum(axis=0)), system.by_patch(system.population)
     if system.migration:  # Migrants settle far from the given populations, but keep their total.
         given, expected = given.sum(keepdims=True), expected.sum(keepdims=True)
     far = np.maximum(given, expected) > _FAR_FROM_POPULATION * np.minimum(given, expected)
@@ -99,60 +96,68 @@ def start_slips(model: Model, people: Floats) -> Iterator[str]:
         )
 
 
-def seeds_by_patch(model: Model, infected: PerPatch) -> Floats:
-    """Cases in patch order. A bare number could mean each patch or all of them together."""
+def seeds_by_home(model: Model, infected: PerPatch | None, groups: Any = None) -> Floats:
+    """Cases by home. A bare number could mean each patch or all of them together."""
     if isinstance(infected, int | float | np.number) and model.network.n_patches > 1:
         raise InputError(
             f"infected is {show(infected)}; say where, as in "
             f"infected={{{show(model.network.ids[0])}: {show(infected)}}}."
         )
-    return per_patch(model.network, infected, "infected", default=0.0)
+    homes = model._homes
+    cases = homes.array(
+        0 if infected is None else infected, "infected", 0.0, counts=True, groups=groups
+    )
+    if (outside := np.flatnonzero(cases * ~homes.chosen(groups=groups))).size:
+        raise InputError(
+            f"infected has cases in {homes.name(outside[0])}, which groups leaves out."
+        )
+    return cases
 
 
-def starting_state(model: Model, people: Floats) -> Floats:
-    """`starting_people` as a state: spread at the travel equilibrium, then seeded at home."""
-    state = system_of(model).spread(people[:-1])
-    seed(model, state, people[-1], 0.0)
-    return state
-
-
-def seed(model: Model, state: Floats, cases: Floats, day: float) -> None:
-    """Make susceptible people who are at home infectious, in place."""
+def seed(
+    model: Model, state: Floats, cases: Floats, day: float, target: int | None = None
+) -> Floats:
+    """Make susceptible people who are at home infected, in place. Return them, by source."""
     system, n = system_of(model), len(cases)
     sources = list(susceptible(system))
     at_home = state[sources, :n].sum(axis=0)
     if (over := np.flatnonzero((cases > 0) & (cases > at_home * (1 + 1e-12)))).size:
-        patch = over[0]
         raise InputError(
-            f"infected is {cases[patch]:,.10g} in patch {show(model.network.ids[patch])}, but "
-            f"only {at_home[patch]:,.10g} susceptible residents are at home there on day "
-            f"{day:g}. Seed fewer."
+            f"infected is {cases[over[0]]:,.10g} in {model._homes.name(over[0])}, but only "
+            f"{at_home[over[0]]:,.10g} susceptible residents are at home there on day {day:g}. "
+            "Seed fewer."
         )
     moved = drawn(state[sources, :n], cases)
     state[sources, :n] -= moved
-    state[system.infectious[0], :n] += moved.sum(axis=0)
+    state[system.infectious[0] if target is None else target, :n] += moved.sum(axis=0)
+    return moved
 
 
-def output_times(days: Days, every: Days) -> Floats:
-    """0, ``every``, twice ``every`` and so on, and then ``days`` itself."""
-    days, every = require_days("days", days), require_days("every", every, positive=True)
-    if days / every > _MOST_OUTPUT_TIMES:
+def calendar_of(days: Moment, every: Days, start_date: Any, first: float = 0.0) -> Calendar:
+    """The first day, a time each ``every`` days, and the last: ``days`` later, or that date."""
+    start_date = None if start_date is None else as_date("start_date", start_date)
+    last = day_of("days", days, start_date) + first * (not is_date(days))
+    if last < first:
+        raise InputError(f"days is {days}, which is before the run starts. Give a later date.")
+    length, every = last - first, require_days("every", every, positive=True)
+    if length / every > _MOST_OUTPUT_TIMES:
         raise InputError(
-            f"days={days:g} and every={every:g} ask for {days / every:,.0f} output times. "
+            f"days={length:g} and every={every:g} ask for {length / every:,.0f} output times. "
             "Raise every: it sets the output alone, not the accuracy."
         )
-    times = every * np.arange(np.ceil(days / every * (1 - 1e-12)))
+    times = np.append(first + every * np.arange(np.ceil(length / every * (1 - 1e-12))), last)
     # With every=0.1 the fourth time should be the 0.3 that a user types, and with 1/49 the
     # fiftieth should be 1.
     typed = np.round(times, 9)
-    return np.append(np.where(np.abs(typed - times) <= 1e-15 * times, typed, times), days)
+    times[1:] = np.where(np.abs(typed - times) <= 1e-15 * times, typed, times)[1:]
+    return Calendar(times, start_date)
 
 
 def _columns(initial: Any) -> dict[str, PerPatch]:
     if not isinstance(initial, pd.DataFrame | Mapping):
         raise InputError(
             f"initial is a {type(initial).__name__}; give a table of patches by compartments, "
-            "such as an equilibrium's .table, or a mapping such as {'I': {patch: 10}}."
+            "such as an equilibrium's .table; a mapping such as {'I': {patch: 10}}; or a run."
         )
     columns: dict[Any, Any] = dict(initial.items())
     if len(columns) < len(initial.keys()):

@@ -1,47 +1,24 @@
-"""Interventions resolved on a model: periods of constant equations, with events between."""
+"""A run's equations over time: periods in which they are constant, with events between."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from bisect import bisect_right, insort
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 
 from netepi._arrays import Bools, Floats
-from netepi._days import in_days
-from netepi._errors import InputError, require_choice, show
-from netepi.disease import Key
-from netepi.models import Hazards, Model, Step, System, Values, system_of
-from netepi.network import PatchNetwork, edge_positions, patch_positions, per_patch
-from netepi.simulation._interventions import (
-    Importation,
-    Intervention,
-    ScaleTransmission,
-    ScaleTravel,
-    Seasonality,
-    Vaccination,
-)
-from netepi.simulation._mobility_series import EdgeFactors, MobilitySeries
-from netepi.simulation._start import seed, seeds_by_patch, susceptible
-
-_MOST_SEASONS = 100_000
-_SAME_TIME = 1e-10
-
-
-class Event(NamedTuple):
-    """People move from the compartments ``sources`` to ``target`` at once.
-
-    If ``share``, ``amount`` is the share of each patch's residents in them who move, wherever
-    they are. Otherwise it counts people at home, who are `drawn` from them.
-    """
-
-    day: float
-    sources: list[int]
-    target: int
-    amount: Floats
-    share: bool
+from netepi._days import Calendar
+from netepi._errors import InputError
+from netepi.models import Count, Hazards, Model, System, Values, system_of
+from netepi.simulation._changes import Change, Event, Resolver, Season
+from netepi.simulation._counts import Link, Links
+from netepi.simulation._declaration import Intervention
+from netepi.simulation._interventions import When
+from netepi.simulation._rules import Rule, Switch, Switches
+from netepi.simulation._start import Start, seed
 
 
 class Period(NamedTuple):
@@ -54,46 +31,46 @@ class Period(NamedTuple):
 
 
 class Timeline:
-    """The equations of each part of a run. Every period has the same sites and transitions.
+    """The equations of each part of one run. Every period has the same sites, flows and counts.
 
-    ``times`` are the output times, or the last alone. A change that misses one of them by
-    rounding alone happens at it.
+    The counts are the dead, then the people drawn by each draw, and then the links ``counted``.
+    ``switches`` are those of a run that has been made already; otherwise the run finds its own.
     """
 
     def __init__(
-        self, model: Model, times: float | Floats, interventions: Sequence[Intervention]
+        self,
+        model: Model,
+        calendar: Calendar,
+        interventions: Sequence[Intervention],
+        start: Start,
+        switches: Sequence[Switch] | None = None,
+        counted: Sequence[Link] = (),
     ) -> None:
-        self._times = np.atleast_1d(times)
-        self.model, self.days = model, float(self._times[-1])
-        self.slips: list[str] = []
+        self.model, self.calendar, self.interventions = model, calendar, tuple(interventions)
+        self.start, self.days = calendar.first, calendar.last
+        self._base, self.counted, self._resolve = (
+            system_of(model),
+            list(counted),
+            Resolver(model, calendar),
+        )
+        self.slips = self._resolve.slips
         """Warnings about interventions that can have no effect."""
-        self._base, self._network = system_of(model), model.network
-        self._changes = {0.0, self.days}
-        self._events: list[Event] = []
-        owners = model._parameters.owners
-        self._transmission: list[Key] = [
-            key for key in owners if key in [("beta",), ("reduction",)]
-        ]
-        self._travel = [k for k in owners if owners[k] == "edges" and k != ("return_rate",)]
-        # Each function gives its factor on some parameters, or its rate, on a day.
-        self._factors: list[tuple[list[Key], Callable[[float], Any]]] = []
-        self._campaigns: list[tuple[int, int, Callable[[float], Any]]] = []
-        self._seasons: list[tuple[Floats, Floats, float]] = []
-        for one in interventions:
+        self._changes: list[tuple[Change, int | None]] = []
+        self.events: list[Event] = []
+        self._seasons: list[Season] = []
+        self.rules: list[Rule] = []
+        for position, one in enumerate(interventions):
             try:
-                first, chosen = self._add(one)
+                self._add(one, position, position in start.under_way)
             except InputError as error:
                 raise InputError(f"In {one!r}: {error}") from None
-            if self._on_time(first) > self.days:
-                self.slips.append(
-                    f"{one!r} has no effect: it starts on day {first:.10g}, and the run ends on "
-                    f"day {self.days:g}. Count days from the start of the run, or run for longer."
-                )
-            elif not chosen.any():
-                what = "edge" if isinstance(one, ScaleTravel | MobilitySeries) else "patch"
-                self.slips.append(
-                    f"{one!r} has no effect: it matches no {what}. Choose some, or leave it out."
-                )
+        self.switches = Switches(self.rules, model, start.on, switches or ())
+        self.watching = bool(self.rules) and switches is None
+        days = {d for change, _ in self._changes for d in (change.start, change.end, *change.days)}
+        days |= {each.day for each in (*self.events, *self.switches)}
+        days |= {day for rule in self.rules for day in (rule.start, rule.end)}
+        self._days = [*sorted(float(d) for d in days if self.start < d < self.days), self.days]
+        self.links = Links(model, self._with_flows(self._base, self.start), self.events)
 
     @property
     def seasonal(self) -> bool:
@@ -102,8 +79,8 @@ class Timeline:
 
     @property
     def constant(self) -> bool:
-        """Whether nothing changes after day 0."""
-        return not self._seasons and all(day == 0 or day >= self.days for day in self._changes)
+        """Whether nothing changes after the start."""
+        return not self._seasons and not self.rules and len(self._days) == 1
 
     @property
     def shortest_season(self) -> float:
@@ -112,7 +89,7 @@ class Timeline:
 
     def season(self, day: float | Floats) -> Floats:
         """The factor on transmission by patch (the last axis), which no period's system holds."""
-        factor = np.ones((*np.shape(day), self._network.n_patches))
+        factor = np.ones((*np.shape(day), self._base.n_patches))
         for amplitude, peak_day, period in self._seasons:
             factor *= 1 + amplitude * np.cos(2 * np.pi / period * np.subtract.outer(day, peak_day))
         return factor
@@ -121,173 +98,147 @@ class Timeline:
         """The force of infection on each site, with the season's factor."""
         force = system.force(state)
         if self.seasonal:
-            force *= self.season(day)[system.pool_home]
+            force *= self.season(day)[system.pool_home % system.n_patches]
         return system.hazards(force)
 
-    def periods(self) -> Iterator[Period]:
-        """The periods in order. The last has no length: it starts and ends on the last day."""
-        starts = sorted(float(day) for day in self._changes if day <= self.days)
-        for start, end in zip(starts, [*starts[1:], self.days], strict=True):
-            events = tuple(event for event in self._events if event.day == start)
-            yield Period(start, end, self._system(start), events)
+    def spans(self) -> Iterator[tuple[float, float]]:
+        """The periods' starts and ends. The last has no length: it is the run's last moment.
 
-    def present(self, times: Floats, residents: Floats) -> Floats:
-        """The people present, from those by compartment, time and home, if there are no trips."""
-        present = np.empty(residents.shape)
+        A switch that is made meanwhile ends the current one early.
+        """
+        day = self.start
+        while day < self.days:
+            yield day, self._days[bisect_right(self._days, day)]
+            day = self._days[bisect_right(self._days, day)]
+        yield day, day
+
+    def periods(self) -> Iterator[Period]:
+        """The periods of the `spans`."""
+        return (self.period(start, end) for start, end in self.spans())
+
+    def period(self, start: float, end: float) -> Period:
+        """The period of one of the `spans`."""
+        events = tuple(event for event in self.events if event.day == start)
+        return Period(start, end, self.system(start), events)
+
+    def switch(self, day: float, flips: Bools) -> None:
+        """Switch the rules in some patches, by rule and patch, from a day on."""
+        self.switches.flip(day, flips)
+        if flips.any() and self.start < day < self.days and day not in self._days:
+            insort(self._days, day)
+
+    def follow_rules(self, day: float, state: Floats) -> bool:
+        """Make the switches that a state calls for, and say whether there were any."""
+        if not self.watching:
+            return False
+        self.switch(day, flips := self.switches.margins(day, self._base.by_home(state)) < 0)
+        return bool(flips.any())
+
+    def values(self, day: float, on: Bools | None = None) -> Values:
+        """The parameters' values on a day, before any season. Births stay as the model has them."""
+        values = {**self.model._parameters.arrays, ("recruitment",): self._base.births}
+        for change, factor in self._now(day, on, neutral=1.0):
+            for key in change.keys if np.any(factor != 1) else ():
+                value = values.get(key, np.ones(1))
+                by_patch = self.model._parameters.owners.get(key) == "contacts"
+                values[key] = (value.reshape(*value.shape[:2], -1) if by_patch else value) * factor
+        return values
+
+    def system(self, day: float, on: Bools | None = None) -> System:
+        """The equations from a day on; with the rules ``on`` in some patches, if that is given."""
+        system = self._base
+        if any(change.keys for change, _ in self._changes):
+            system = self.model._scaled(self.values(day, on))
+        system = self._with_flows(system, day, on)
+        counts = [Count({}, draws=(k,)) for k in range(len(system.draws))]
+        counts += [self.links.counting(system, link) for link in self.counted]
+        return replace(system, counted=(*system.counted, *counts)) if counts else system
+
+    def offered(self) -> Floats:
+        """By draw and home, the people who were to be drawn in all."""
+        total = np.zeros((sum(len(c.draws) for c, _ in self._changes), self._base.n_homes))
+        for start, end in self.spans() if len(total) else ():
+            draws = self._with_flows(self._base, start).draws
+            total += (end - start) * np.array([draw.amount for draw in draws])
+        return total
+
+    def present(self, residents: Floats) -> Floats:
+        """With no trips, those present by compartment, time and patch, from those by home."""
+        homes, times = self.model._homes, self.calendar.times
+        present = np.array(homes.by_patch(residents))
         for start, end, system, _ in self.periods():
             rows = slice(
                 times.searchsorted(start), times.searchsorted(end) if end > start else None
             )
-            if times[rows].size:
-                present[:, rows] = system.present(residents[:, rows])
+            for c, stages in enumerate(self.model._rows.values() if times[rows].size else ()):
+                meetings = system.forces[0].meetings
+                present[c, rows] = homes.by_patch(meetings.present(residents[c, rows], stages[0]))
         return present
 
-    def apply(self, event: Event, state: Floats) -> None:
-        """Change a state of real-valued people by an event, in place."""
+    def apply(self, event: Event, state: Floats) -> Floats:
+        """Change real-valued people by an event, in place. Return who moved, by source and home."""
         if not event.share:
-            seed(self.model, state, event.amount, event.day)
-            return
+            return seed(self.model, state, event.amount, event.day, event.target)
         moved = state[event.sources] * event.amount[self._base.site_home]
         state[event.sources] -= moved
         state[event.target] += moved.sum(axis=0)
+        return self._base.by_home(moved)
 
-    def values(self, day: float) -> Values:
-        """The parameters' values on a day, before any season."""
-        values = dict(self.model._parameters.arrays)
-        for keys, factor in self._factors:
-            if np.any((now := factor(day)) != 1):
-                values |= {key: values[key] * now for key in keys}
-        return values
+    def _now(self, day: float, on: Bools | None, neutral: float) -> Iterator[tuple[Change, Floats]]:
+        """The factors (whose ``neutral`` value is 1) or the flows (0), with their values."""
+        on = self.switches.on(day) if on is None else on
+        for change, rule in self._changes:
+            if bool(change.keys) != bool(neutral):
+                continue
+            if not change.start <= day < change.end:
+                yield change, np.full(1 if neutral else self._base.n_homes, neutral)
+            elif rule is None:
+                yield change, change.value(day)
+            else:
+                yield change, np.where(change.where(on[rule]), change.value(day), neutral)
 
-    def _system(self, day: float) -> System:
-        system = self.model._compile(self.values(day)) if self._factors else self._base
-        if self._campaigns:
-            steps = (Step(c, into, rate(day), "vaccination") for c, into, rate in self._campaigns)
-            system = replace(system, transitions=(*system.transitions, *steps))
-        return system
+    def _with_flows(self, system: System, day: float, on: Bools | None = None) -> System:
+        if not (flows := list(self._now(day, on, neutral=0.0))):
+            return system
+        steps = (step._replace(rate=value) for change, value in flows for step in change.steps)
+        return replace(
+            system,
+            transitions=(*system.transitions, *steps),
+            newborn=tuple(s._replace(rate=v) for change, v in flows for s in change.newborn),
+            draws=tuple(d._replace(amount=v) for change, v in flows for d in change.draws),
+        )
 
-    def _add(self, one: Intervention) -> tuple[float, Bools]:
-        """Take in an intervention, and return its first day and its patches or edges."""
-        network = self._network
-        match one:
-            case ScaleTransmission():
-                factor = per_patch(network, one.factor, "factor", default=1.0)
-                chosen = _named(network, one.factor, one.patches)
-                factor[~chosen] = 1
-                self._scale(self._transmission, one.start, one.end, factor)
-                return one.start, chosen
-            case ScaleTravel():
-                factor = np.where(chosen := _chosen_edges(network, one), one.factor, 1.0)
-                self._scale(self._travel, one.start, one.end, factor)
-                return one.start, chosen
-            case MobilitySeries():
-                self._factors.append((self._travel, factors := EdgeFactors(one, network)))
-                factors.days = np.array([self._on_time(day) for day in factors.days])
-                self._changes.update(factors.days)
-                return factors.days[0], factors.chosen
-            case Vaccination():
-                self._add_vaccination(one)
-                return one.start, _named(network, one.coverage, one.patches)
-            case Importation():
-                cases, sources = seeds_by_patch(self.model, one.infected), susceptible(self._base)
-                self._add_event(one.day, list(sources), self._base.infectious[0], cases, False)
-                return one.day, _named(network, one.infected)
-        assert isinstance(one, Seasonality)
-        self._add_season(one)
-        return 0, _named(network, one.amplitude)
-
-    def _add_season(self, one: Seasonality) -> None:
-        network, peak = self._network, one.peak_day
-        if self.days > _MOST_SEASONS * one.period:
-            raise InputError(
-                f"{self.days:g} days hold {self.days / one.period:,.0f} periods, and a run follows "
-                f"at most {_MOST_SEASONS:,}. Shorten the run, and check that both are in days."
-            )
-        if isinstance(peak, str) and peak in network._patches:
-            peak = in_days("peak_day", network._patches[peak])
-        amplitude = _shares(network, one.amplitude, "amplitude")
-        peak_day = per_patch(network, peak, "peak_day")
-        same = np.all(peak_day == peak_day[0])
-        self._seasons.append((amplitude, peak_day[:1] if same else peak_day, one.period))
-
-    def _add_vaccination(self, one: Vaccination) -> None:
-        network, names, risk = self._network, self._base.compartments, susceptible(self._base)
-        first = min(risk)
-        targets = [name for c, name in enumerate(names) if c not in (first, *self._base.infected)]
-        if not targets:
-            raise InputError(
-                "The disease has no compartment for the vaccinated. Declare a Disease with one, "
-                "such as 'V', and name it as into."
-            )
-        require_choice("into", one.into, targets)
-        share = _shares(network, one.coverage, "coverage") * one.efficacy
-        share[~_chosen(network, one.patches, "patches")] = 0
-        into = names.index(one.into)
-        # A vaccine takes no protection away.
-        sources = [c for c in risk if c == first or (c != into and risk[c] >= risk.get(into, 0))]
-        length = 0 if one.end is None else self._on_time(one.end) - self._on_time(one.start)
-        if not length:
-            self._add_event(one.start, sources, into, share, True)
-        elif share.max() == 1:
-            raise InputError(
-                "A campaign at a constant rate never reaches everyone. Give a coverage below 1, "
-                "or leave out end to vaccinate at once."
-            )
+    def _add(self, one: Intervention, position: int, under_way: bool) -> None:
+        if isinstance(one, When):
+            self.rules.append(Rule.of(one, position, self.model, *self._resolve.period(one)))
+            first, last = self.rules[-1].start, self.rules[-1].end
+            for measure in one.then:
+                change = self._resolve(measure)
+                if not isinstance(change, Change):
+                    raise InputError(
+                        f"{measure!r} cannot be switched on and off. then takes measures that "
+                        "last: factors, campaigns with an end or with doses, and steady imports."
+                    )
+                self._changes.append((change, len(self.rules) - 1))
+            if not (one.then and self.rules[-1].patches.any()):
+                self.slips.append(f"{one!r} has no effect: it has no measure or matches no patch.")
+        elif isinstance(found := self._resolve(one), Season):
+            self._seasons.append(found)
+            return
+        elif isinstance(found, Event):
+            first, last = found.day, np.nextafter(found.day, np.inf)
+            # An event on the day on which an earlier run ended has happened in that run.
+            self.events += [found] * (found.day > self.start or not under_way)
         else:
-            rate = -np.log1p(-share) / length
-            during = self._during(one.start, one.end, rate, np.zeros(len(rate)))
-            self._campaigns += [(c, into, during) for c in sources]
-
-    def _scale(self, keys: list[Key], start: float, end: float | None, factor: Floats) -> None:
-        self._factors.append((keys, self._during(start, end, factor, 1.0)))
-
-    def _add_event(
-        self, day: float, sources: list[int], target: int, amount: Floats, share: bool
-    ) -> None:
-        self._events.append(Event(day := self._on_time(day), sources, target, amount, share))
-        self._changes.add(day)
-
-    def _on_time(self, day: float) -> float:
-        """The output time from which a day differs by rounding alone, or else the day."""
-        row = int(self._times.searchsorted(day))
-        near = min(self._times[max(row - 1, 0) : row + 1], key=lambda time: abs(time - day))
-        return float(near if abs(near - day) <= _SAME_TIME * max(day, 1) else day)
-
-    def _during(
-        self, start: float, end: float | None, inside: Floats, outside: Floats | float
-    ) -> Callable[[float], Any]:
-        start, stop = self._on_time(start), np.inf if end is None else self._on_time(end)
-        self._changes.update((start, stop))
-        return lambda day: inside if start <= day < stop else outside
-
-
-def _shares(network: PatchNetwork, value: Any, name: str) -> Floats:
-    shares = per_patch(network, value, name, default=0.0)
-    if shares.max() > 1:
-        patch = show(network.ids[shares.argmax()])
-        raise InputError(f"{name} is {shares.max():g} in patch {patch}; give a share from 0 to 1.")
-    return shares
-
-
-def _chosen(network: PatchNetwork, ids: Any, name: str) -> Bools:
-    chosen = np.full(network.n_patches, ids is None)
-    if ids is not None:
-        chosen[patch_positions(network, ids, name)] = True
-    return chosen
-
-
-def _named(network: PatchNetwork, value: Any, ids: Any = None) -> Bools:
-    """The patches among ``ids`` that a per-patch value does not leave out."""
-    keys = value.keys() if isinstance(value, Mapping | pd.Series) else None
-    return _chosen(network, keys, "patches") & _chosen(network, ids, "patches")
-
-
-def _chosen_edges(network: PatchNetwork, one: ScaleTravel) -> Bools:
-    origin, destination = network._origin, network._destination
-    either = _chosen(network, one.patches, "patches")
-    chosen = either[origin] | either[destination]
-    chosen &= _chosen(network, one.origins, "origins")[origin]
-    chosen &= _chosen(network, one.destinations, "destinations")[destination]
-    if one.edges is not None:
-        chosen &= np.isin(np.arange(network.n_edges), edge_positions(network, one.edges, "edges"))
-    return chosen
+            first, last = found.start, found.end
+            self._changes.append((found, None))
+        if first > self.days:
+            self.slips.append(
+                f"{one!r} has no effect: it starts on day {first:.10g}, and the run ends on "
+                f"day {self.days:g}. Count days from the start of the run, or run for longer."
+            )
+        elif last <= self.start and not under_way:
+            self.slips.append(
+                f"{one!r} has no effect: it is over before the run starts, on day {self.start:g}. "
+                "Give it a later day."
+            )

@@ -101,7 +101,7 @@ def lyapunov_of(source: Certificate | LyapunovFunction) -> LyapunovFunction:
 
 def infectious(model: Model, people: Floats) -> Floats:
     """The sum of the infectious compartments, which are on the first axis."""
-    first, *more = (people[c] for c in model._system.infectious)
+    first, *more = (people[c] for c in model._infectious)
     return sum(more, first)
 
 

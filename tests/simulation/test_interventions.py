@@ -146,7 +146,7 @@ def test_interventions_go_through_json_and_come_from_toml():
         ({"kind": "travel", "factor": 0, "start": 5, "end": 5}, "an end after the start"),
         ({"kind": "travel", "factor": 0, "patches": [7]}, "ScaleTravel.*no patch: 7"),
         ({"kind": "travel", "factor": 0, "patches": [True, False]}, "True or False"),
-        ({"kind": "travel", "factor": 0, "edges": [0, 1]}, "pairs"),
+        ({"kind": "travel", "factor": 0, "edges": [0, 1, 0]}, "pairs"),
         ({"kind": "travel", "factor": 0, "edges": [[1, 1]]}, r"no edge: \(1, 1\)"),
         ({"kind": "vaccination", "coverage": 60}, "coverage is 60 in patch 0"),
         ({"kind": "vaccination", "coverage": 1, "end": 9}, "never reaches everyone"),

@@ -176,7 +176,7 @@ def test_durations_are_no_other_numbers(span):
         np.timedelta64("NaT", "D"),
         pd.NaT,
         timedelta(-1),
-        np.datetime64(5, "ns"),
+        np.datetime64("NaT"),
     ],
 )
 def test_what_is_no_number_of_days_is_refused(start):

@@ -25,7 +25,7 @@ STEPS = [
     ne.Transition("A", "R", 0.4),
 ]
 MODEL = ne.ResidenceModel(NETWORK, ne.Disease(list("SEIAR"), STEPS, ["I", "A"], beta=0.8))
-OPTIONS = {"days": 24, "infected": {"a": 1}, "every": 2, "runs": 40, "seed": 5}
+OPTIONS = {"days": 24, "infected": {"a": 1}, "every": 2, "runs": 40, "seed": 8}
 
 
 @pytest.fixture(scope="module")
@@ -146,7 +146,7 @@ def test_a_shortage_of_people_to_seed_is_reported():
 
 def test_totals_that_cannot_be_held_are_refused():
     with pytest.raises(ne.InputError, match="GB of memory"):
-        _tally.Record.empty(100, 10**7, 1, 10**6)
+        _tally.Record.empty(100, 10**7, 1, 1, 10**6)
 
 
 def test_the_first_runs_do_not_depend_on_how_many_follow(many):

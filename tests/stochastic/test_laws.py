@@ -7,6 +7,7 @@ from scipy.linalg import expm
 
 import netepi as ne
 from netepi import simulation as sim
+from netepi.simulation._setup import set_up
 from netepi.simulation.stochastic import ensemble, simulate_stochastic
 from netepi.simulation.stochastic._plan import planned
 from netepi.simulation.stochastic._tally import run_batch
@@ -17,7 +18,7 @@ from tests.stochastic.exact import fit, master_equation
 
 def final_residents(model, days, infected, runs=20_000, step=None):
     """By run, compartment and patch."""
-    plan = planned(model, days, infected, days, None, (), 1, step)
+    plan = planned(model, set_up(model, days, infected, days, None, (), None), 1, step)
     return run_batch(plan, range(runs))[0][: len(model.compartments), -1].transpose(2, 0, 1)
 
 

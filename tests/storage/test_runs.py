@@ -50,7 +50,8 @@ def assert_same_run(loaded, run):
     assert loaded.network == run.network
     for field in dataclasses.fields(run):
         if field.name != "model":
-            np.testing.assert_equal(getattr(loaded, field.name), getattr(run, field.name))
+            name = "_present" if field.name == "_visiting" else field.name
+            np.testing.assert_equal(getattr(loaded, name), getattr(run, name))
     pd.testing.assert_frame_equal(loaded.summary(), run.summary(), check_exact=True)
     state = np.random.default_rng(0).uniform(1, 50, len(run.model.labels))
     np.testing.assert_array_equal(loaded.model.rhs(state), run.model.rhs(state))
@@ -120,7 +121,7 @@ def npy(array):
 @pytest.mark.parametrize(
     ("name", "change", "message"),
     [
-        ("run.json", lambda old: json.dumps(json.loads(old) | {"version": 2}), "too new.*Upgrade"),
+        ("run.json", lambda old: json.dumps(json.loads(old) | {"version": 3}), "too new.*Upgrade"),
         ("run.json", lambda old: None, "not written by save_run"),
         ("run.json", lambda old: "[]", "not written by save_run"),
         ("run.json", lambda old: old[:100], "damaged"),

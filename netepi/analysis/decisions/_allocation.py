@@ -10,13 +10,13 @@ import pandas as pd
 
 from netepi._arrays import Floats, ratio
 from netepi._display import Printable
-from netepi._errors import ConvergenceError, InputError, require_number, show
+from netepi._errors import ConvergenceError, InputError, require_number
 from netepi.analysis._r0 import r0
 from netepi.analysis.decisions._control import Control, ControlName
 from netepi.analysis.decisions._problem import MARGIN, Problem
 from netepi.analysis.decisions._solve import MOST_GAP, solve, uniform_factors, within_reach
-from netepi.models import Model
-from netepi.network import PatchNetwork, PerPatch, per_patch
+from netepi.models import Homes, Model
+from netepi.network import PerPatch
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -52,7 +52,7 @@ class Allocation(Printable):
 
     @property
     def table(self) -> pd.DataFrame:
-        """By patch: ``people``, ``coverage``, ``doses`` (their product) and ``cost``."""
+        """``people``, ``coverage``, ``doses`` and ``cost`` by patch; a vaccine's by group too."""
         return self._table.copy()
 
     @property
@@ -171,7 +171,7 @@ def allocate(
         The most to spend; with the default cost, a number of doses.
     cap, cost, efficacy : per-patch value
         The highest coverage, the cost of a dose, and the share of infections that it prevents.
-        Patches that a mapping leaves out have 1.
+        Patches that a mapping leaves out have 1. For a vaccine, each may be a `ByGroup`.
 
     Raises
     ------
@@ -194,10 +194,11 @@ def allocate(
     else:
         raise InputError("Give a target or a budget, not both: each decides the other.")
     lever, network = Control(model, control), model.network
-    caps, effect = _shares(network, cap, "cap"), _shares(network, efficacy, "efficacy")
-    people, unit_cost = lever.people(), per_patch(network, cost, "cost", default=1.0)
+    homes = model._homes if lever.by_home else Homes(network, None)
+    caps, effect = homes.fractions(cap, "cap", 1.0), homes.fractions(efficacy, "efficacy", 1.0)
+    people, unit_cost = lever.people(), homes.array(cost, "cost", default=1.0)
     price, least = ratio(unit_cost * people, effect), 1 - effect * caps
-    if not lever.system.migration:
+    if not lever.system.migration and lever.system.movement.ageing is None:
         least[people == 0] = 1.0  # There is nobody to protect, and nobody will come.
     problem = within_reach(Problem(lever, price, least, goal, on_budget=budget is not None))
     before = r0(model).value
@@ -207,8 +208,9 @@ def allocate(
     ) -> Allocation:
         coverage = np.minimum(ratio(1 - factors, effect), caps)
         controlled = lever.applied(1 - effect * coverage)
-        table = pd.DataFrame({"people": people, "coverage": coverage}, index=network.ids)
-        table = table.assign(doses=coverage * people, cost=coverage * people * unit_cost)
+        columns = np.array([people, coverage, coverage * people, coverage * people * unit_cost])
+        names = ["people", "coverage", "doses", "cost"]
+        table = pd.DataFrame(homes.in_order(columns).T, index=homes.index, columns=names)
         after = _checked_r0(controlled, target)
         fields = controlled, control, after, before, target, budget, bound, uniform
         return Allocation(*fields, _table=table, _obstacle=obstacle)
@@ -220,16 +222,6 @@ def allocate(
 
 def _amount(number: float) -> str:
     return f"{number:,.0f}" if number >= 1e5 else f"{number:,.6g}"
-
-
-def _shares(network: PatchNetwork, value: PerPatch, name: str) -> Floats:
-    shares = per_patch(network, value, name, default=1.0)
-    if (over := np.flatnonzero(shares > 1)).size:
-        raise InputError(
-            f"{name} is {shares[over[0]]:g} for patch {show(network.ids[over[0]])}; give a share "
-            "between 0 and 1."
-        )
-    return shares
 
 
 def _checked_r0(controlled: Model, target: float | None) -> float:

@@ -1,13 +1,13 @@
-"""The two controls. Each multiplies transmission by a factor for each patch.
+"""The two controls. Each multiplies transmission by a factor for each home or place.
 
 A vaccine acts on the infections of a patch's residents, wherever they are. Contact reduction
 acts on the infections that happen in a patch, whoever is there. Neither changes the
 disease-free state, and the next-generation operator is linear in the factors.
 """
 
-from collections.abc import Callable, Hashable, Iterable
+from collections.abc import Callable
 from dataclasses import replace
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 from scipy.sparse.csgraph import connected_components
@@ -15,8 +15,8 @@ from scipy.sparse.csgraph import connected_components
 from netepi._arrays import Bools, Floats, sum_by
 from netepi._errors import InputError, require_choice, show
 from netepi.linalg import Perron
-from netepi.models import Model, NextGeneration, disease_free_state, next_generation
-from netepi.network import PatchNetwork, as_ids, patch_positions
+from netepi.models import Homes, Model, NextGeneration, disease_free_state, next_generation
+from netepi.network import as_ids
 
 ControlName = Literal["vaccine", "contact"]
 
@@ -45,12 +45,14 @@ class Control:
         self.model, self.by_home = model, name == "vaccine"
         self.generations = _within_components(next_generation(model))
         self.system = self.generations.system
+        self._pool_patch = self.system.pool_home % self.system.n_patches
 
     def people(self) -> Floats:
         """Those whom full control of each patch reaches, at the disease-free state."""
         system = self.model._system
         state = disease_free_state(system)[0]
-        return (system.by_home(state) if self.by_home else system.present(state)).sum(axis=0)
+        people = system.by_home(state) if self.by_home else system.by_patch(system.present(state))
+        return people.sum(axis=0)
 
     def root(self, factors: Floats, transpose: bool = False) -> Perron:
         """R0 under these factors."""
@@ -59,13 +61,15 @@ class Control:
                 infections=lambda f: tuple(s._replace(rate=s.rate * factors) for s in f.infections)
             )
         else:
-            system = self.system.with_forces(beta=lambda force: force.beta * factors)
+            system = self.system.with_forces(
+                beta=lambda f: f.beta * self.model._homes.repeated(factors)
+            )
         return NextGeneration(system, self.generations.state).root(transpose)
 
     def perron_vectors(self, factors: Floats) -> Vectors:
         """The vectors that `generation` reproduces under these factors."""
         left = self.root(factors, transpose=True).vector
-        left = left if self.by_home else left * factors[self.system.pool_home]
+        left = left if self.by_home else left * factors[self._pool_patch]
         return Vectors(left, self.root(factors).vector)
 
     def generation(self, vectors: Vectors) -> Generation:
@@ -76,9 +80,10 @@ class Control:
         """The model with these factors built into its parameters."""
         system, values = self.system, self.model._parameters.arrays
         keys = [key for key in [("beta",), ("reduction",)] if key in values]
-        if self.by_home:
-            keys = [(s.name,) for s in system.infections if s.source not in system.infected]
-        return self.model._with({key: values[key] * factors for key in keys})
+        if not self.by_home:
+            return self.model._with({key: values[key] * factors for key in keys})
+        keys = [(s.name,) for s in system.infections if s.source not in system.infected]
+        return self.model._with({k: self.model._homes.as_given(values[k] * factors) for k in keys})
 
     def _by_home(self, left: Floats, right: Floats) -> Generation:
         generations, system = self.generations, self.system
@@ -97,19 +102,19 @@ class Control:
     def _by_place(self, left: Floats, right: Floats) -> Generation:
         # Both vectors carry the factors here, so that a symmetric K keeps them alike.
         worth, force = self.generations.apply_transposed(left), self.generations.apply(right)
-        home = self.system.pool_home
+        patch = self._pool_patch
 
         def advance(factors: Floats) -> Vectors:
-            return Vectors(factors[home] * worth, factors[home] * force)
+            return Vectors(factors[patch] * worth, factors[patch] * force)
 
-        slopes = sum_by(home, worth * force, self.system.n_homes)
+        slopes = sum_by(patch, worth * force, self.system.n_patches)
         return Generation(slopes / ((left @ force) or 1.0), advance)
 
 
 def _within_components(generations: NextGeneration) -> NextGeneration:
     """The operator in which the infected who move away for good are lost. R0 stays the same."""
     system, moves = generations.system, generations.system.movement
-    if not system.migration:
+    if not system.migration or moves.ageing is not None:
         return generations
     first, *more = (moves.arcs(c) for c in system.infected)
     label = connected_components(sum(more, first), connection="strong")[1]
@@ -119,12 +124,13 @@ def _within_components(generations: NextGeneration) -> NextGeneration:
     return NextGeneration(cut, generations.state)
 
 
-def chosen_patches(network: PatchNetwork, patches: Iterable[Hashable] | Hashable) -> Bools:
-    """A user's id, or list of them, as a mask."""
+def chosen_homes(homes: Homes, patches: Any, groups: Any = None) -> Bools:
+    """The homes in a user's patches and groups."""
+    network = homes.network
     ids = as_ids(network, patches)
     if not ids or any(isinstance(patch, bool | np.bool_) for patch in ids):
         raise InputError(
             f"patches is {show(patches)}; give an id or a list of one or more, such as "
             f"{network.ids[:1].tolist()}."
         )
-    return np.isin(np.arange(network.n_patches), patch_positions(network, ids, "patches"))
+    return homes.chosen(ids, groups)

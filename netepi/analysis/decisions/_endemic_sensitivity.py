@@ -1,6 +1,7 @@
 """How the endemic equilibrium moves with a parameter, by the implicit function theorem."""
 
 from collections.abc import Hashable, Iterable
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -8,10 +9,10 @@ import pandas as pd
 from netepi._arrays import Floats
 from netepi._errors import InputError
 from netepi.analysis._equilibrium import endemic_equilibrium
-from netepi.analysis.decisions._control import chosen_patches
+from netepi.analysis.decisions._control import chosen_homes
 from netepi.analysis.decisions._elasticities import with_fixed_births
 from netepi.analysis.decisions._fixed_totals import FlowsAtFixedTotals
-from netepi.models import Linearisation, Model, slope_along, system_of
+from netepi.models import OF_PLACES, Linearisation, Model, slope_along, system_of
 from netepi.network import edge_positions
 
 
@@ -21,6 +22,7 @@ def endemic_sensitivity(
     *,
     patches: Iterable[Hashable] | None = None,
     edges: Iterable[tuple[Hashable, Hashable]] | None = None,
+    groups: Any = None,
 ) -> pd.DataFrame:
     """The derivative of ``endemic_equilibrium(model).table`` in a parameter.
 
@@ -37,6 +39,8 @@ def endemic_sensitivity(
         Where a patch parameter rises, by the same amount in each. By default, everywhere.
     edges : (origin, destination) pairs, optional
         Likewise for an edge rate.
+    groups : names, optional
+        Likewise for a rate that belongs to people and not to the place.
 
     Examples
     --------
@@ -49,12 +53,15 @@ def endemic_sensitivity(
     system, network = system_of(model), model.network
     keys, values = model._parameters.keys_of(parameter, "parameter"), with_fixed_births(model)
     owner = model._parameters.owners[keys[0]]
-    for argument, given in (("patches", patches), ("edges", edges)):
-        if given is not None and owner != argument:
+    by_home = owner == "patches" and keys[0] not in OF_PLACES
+    allowed = {"patches": owner == "patches", "edges": owner == "edges", "groups": by_home}
+    for argument, given in (("patches", patches), ("edges", edges), ("groups", groups)):
+        if given is not None and not allowed[argument]:
             raise InputError(f"{parameter} has no value for single {argument}; remove {argument}=.")
     direction: Floats = np.ones(values[keys[0]].shape)
-    if patches is not None:
-        direction = chosen_patches(network, patches).astype(float)
+    if owner == "patches":
+        chosen = chosen_homes(model._homes, network.ids if patches is None else patches, groups)
+        direction = direction * chosen[: len(direction)]
     elif owner == "edges":
         direction = _chosen_edges(model, edges)
 
@@ -74,9 +81,7 @@ def endemic_sensitivity(
             "total that is now conserved, or fill a patch that is now empty. Start from a small "
             "value above 0, or compare two equilibria."
         )
-    return equilibrium._by_patch(
-        system.by_residence(Linearisation(system, state, flows=flows).solve(push))
-    )
+    return equilibrium._table(system.by_home(Linearisation(system, state, flows=flows).solve(push)))
 
 
 def _chosen_edges(model: Model, edges: Iterable[tuple[Hashable, Hashable]] | None) -> Floats:

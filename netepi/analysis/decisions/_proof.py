@@ -18,6 +18,8 @@ def obstacle(control: Control) -> str | None:
     first, *more = control.system.forces
     if more or any(first.meetings.layer) or not first.meetings.reciprocal:
         return "contacts are not reciprocal, so R0 need not be convex in the coverages"
+    if first.contacts is not None:
+        return "with contacts between groups, R0 need not be convex in the coverages"
     if first.meetings.pairs is not None:
         return "with a mixing array, R0 need not be convex in the coverages"
     if not _symmetric(control) and len(control.system.infected) > 1:

@@ -28,6 +28,7 @@ class Sensitivity(Printable):
     r0: float
     tied: tuple[tuple[Hashable, ...], ...]
     _patches: pd.DataFrame = field(kw_only=True)
+    _groups: pd.DataFrame | None = field(kw_only=True)
     _edges: pd.DataFrame = field(kw_only=True)
     _overall: pd.Series = field(kw_only=True)
 
@@ -37,13 +38,18 @@ class Sensitivity(Printable):
         return self._patches.copy()
 
     @property
+    def groups(self) -> pd.DataFrame | None:
+        """By patch and group, the parameters that belong to people; None without groups."""
+        return None if self._groups is None else self._groups.copy()
+
+    @property
     def edges(self) -> pd.DataFrame:
         """``origin``, ``destination`` and a column for each rate, in the network's edge order."""
         return self._edges.copy()
 
     @property
     def overall(self) -> pd.Series:
-        """The elasticity to each parameter changed everywhere at once, and to ``home_share``."""
+        """The elasticity to each parameter changed everywhere at once, contacts included."""
         return self._overall.copy()
 
     @property
@@ -112,18 +118,27 @@ def sensitivity(model: Model) -> Sensitivity:
     right, left = generations.root(), generations.root(transpose=True)
     found = elasticities(model, generations)
     owner = {key[0]: kind for key, kind in model._parameters.owners.items()}
-    patches, edges = (
-        pd.DataFrame({name: v for name, v in found.items() if owner.get(name, "patches") == kind})
-        for kind in ("patches", "edges")
-    )
-    patches.index = network.ids
+    homes, kinds = model._homes, {name: owner.get(name, "patches") for name in found}
+    by_home = {n: v for n, v in found.items() if kinds[n] == "patches" and n != "beta"}
+    by_patch = {name: homes.by_patch(values) for name, values in by_home.items()}
+    patches = pd.DataFrame({"beta": found["beta"]} | by_patch, index=network.ids)
+    groups = pd.DataFrame({n: homes.in_order(v) for n, v in by_home.items()}, index=homes.index)
+    edges = pd.DataFrame({name: v for name, v in found.items() if kinds[name] == "edges"})
     overall = pd.Series({name: v.sum() for name, v in found.items()}, name="elasticity")
 
     tied: tuple[tuple[Hashable, ...], ...] = ()
     if right.value > 0:
         tied = tied_patches(generations, right.value, left.vector * right.vector, network.ids)
     if tied or right.value == 0:
-        patches, edges, overall = patches * np.nan, edges * np.nan, overall * np.nan
+        patches, groups, edges = (table * np.nan for table in (patches, groups, edges))
+        overall *= np.nan
     edges.insert(0, "origin", network.ids[network._origin])
     edges.insert(1, "destination", network.ids[network._destination])
-    return Sensitivity(right.value, tied, _patches=patches, _edges=edges, _overall=overall)
+    return Sensitivity(
+        right.value,
+        tied,
+        _patches=patches,
+        _groups=groups if homes.names else None,
+        _edges=edges,
+        _overall=overall,
+    )

@@ -10,8 +10,8 @@ from scipy.optimize import brentq
 
 from netepi._arrays import Bools
 from netepi._display import Printable
-from netepi._errors import listed
-from netepi.analysis.decisions._control import Control, ControlName, chosen_patches
+from netepi._errors import InputError, listed
+from netepi.analysis.decisions._control import Control, ControlName, chosen_homes
 from netepi.models import Model
 
 _LEAST = 1e-12
@@ -75,7 +75,11 @@ class TypeReproductionNumber(Printable):
 
 
 def type_reproduction_number(
-    model: Model, patches: Iterable[Hashable], *, control: ControlName = "vaccine"
+    model: Model,
+    patches: Iterable[Hashable],
+    *,
+    control: ControlName = "vaccine",
+    groups: Any = None,
 ) -> TypeReproductionNumber:
     """The type reproduction number of a set of patches.
 
@@ -89,6 +93,8 @@ def type_reproduction_number(
     patches : ids
     control : {"vaccine", "contact"}
         Count the cases among the set's residents, or those caught in the set.
+    groups : names, optional
+        Only the residents in these groups.
 
     Examples
     --------
@@ -100,10 +106,13 @@ def type_reproduction_number(
     False
     """
     lever = Control(model, control)
-    chosen = chosen_patches(model.network, patches)
+    if groups is not None and not lever.by_home:
+        raise InputError("Contact reduction acts on a place, for all groups; leave out groups.")
+    in_patches = chosen_homes(model._homes, patches)[: model.network.n_patches]
+    chosen = chosen_homes(model._homes, patches, groups) if lever.by_home else in_patches
     elsewhere = lever.root(np.where(chosen, 0.0, 1.0))
     value = _divisor_for_threshold(lever, chosen) if elsewhere.upper < 1 else np.inf
-    ids = tuple(model.network.ids[chosen].tolist())
+    ids = tuple(model.network.ids[in_patches].tolist())
     return TypeReproductionNumber(value, elsewhere.value, ids, control)
 
 

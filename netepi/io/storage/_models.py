@@ -7,7 +7,7 @@ import numpy as np
 
 from netepi._arrays import Floats, Ints
 from netepi._errors import InputError
-from netepi.disease import ByCompartment, Disease, Infection, Media, Transition
+from netepi.disease import ByCompartment, ByGroup, Disease, Groups, Infection, Media, Transition
 from netepi.io.storage._json import FORMS, Form, decode, encode, form_of_dataclass
 from netepi.models import MigrationModel, MixingModel, Model, ResidenceModel
 from netepi.network import PatchNetwork
@@ -17,7 +17,11 @@ MOST_MIXING_VALUES = 50_000_000
 _CLASSES = {kind.__name__: kind for kind in (ResidenceModel, MigrationModel, MixingModel)}
 _FORMS = {
     "ByCompartment": Form(ByCompartment, dict, lambda values: ByCompartment(**values)),
-    **{kind.__name__: form_of_dataclass(kind) for kind in (Disease, Infection, Transition, Media)},
+    "ByGroup": Form(ByGroup, dict, ByGroup),
+    **{
+        kind.__name__: form_of_dataclass(kind)
+        for kind in (Disease, Groups, Infection, Transition, Media)
+    },
     **FORMS,
 }
 

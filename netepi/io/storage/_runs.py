@@ -9,13 +9,15 @@ from pathlib import Path
 import numpy as np
 
 from netepi._arrays import frozen
+from netepi._days import as_date, date_text
 from netepi._errors import InputError, require_type
 from netepi._files import PathLike, replacing
 from netepi.io.storage._json import decode, encode
 from netepi.io.storage._models import model_as_data, model_from_data
 from netepi.io.storage._networks import read_geopackage, write_geopackage
 from netepi.io.storage._versions import Foreign, header, loading, require_header
-from netepi.simulation import Run, checked_interventions
+from netepi.models import Model
+from netepi.simulation import Run, Start, Switch, checked_interventions, seed
 
 # An archive is refused if it unpacks to more than both of these.
 _MOST_BYTES = 2**31
@@ -41,17 +43,25 @@ def save_run(run: Run, path: PathLike) -> Path:
     model, mixing = model_as_data(run.model)
     given = {
         "days": run.days,
-        "residents": run._residents,
+        "residents": run._people,
         "present": run._present,
-        "incidence": run._incidence,
-        "start": run._start,
+        "incidence": run._cases,
         "mixing": mixing,
+        "switches": np.reshape(run._switches, (-1, 4)).astype(float),
+        "doses": run._doses,
     }
+    for name, moment in (("first", run._start), ("last", run._end)):
+        for key, part in moment._asdict().items() if moment else ():
+            given[f"{name}_{key}"] = np.asarray(part, dtype=float)
+    flows = run._counts if run._stochastic else {}
+    given |= {f"flow_{k}": counts for k, counts in enumerate(flows.values())}
     arrays = {name: array for name, array in given.items() if array is not None}
     about = header("run") | {
         "model": model,
         "interventions": encode([one.to_dict() for one in run.interventions]),
         "settings": encode(dict(run.settings)),
+        "start_date": None if run.start_date is None else date_text(run.start_date),
+        "flows": list(flows),
         "arrays": list(arrays),
     }
     with (
@@ -82,31 +92,59 @@ def load_run(path: PathLike) -> Run:
             network = read_geopackage(Path(archive.extract("network.gpkg", folder)))
         arrays = {name: _array(archive, name) for name in about["arrays"]}
         model = model_from_data(about["model"], arrays.get("mixing"), network)
-        _require_shapes(arrays, len(model.compartments), network.n_patches)
+        _require_shapes(arrays, model)
+        date, links = about.get("start_date"), about.get("flows", ())
+        switches = arrays.get("switches", np.zeros((0, 4))).tolist()
         return Run(
             model,
             arrays["days"],
             decode(about["settings"]),
             interventions=checked_interventions(decode(about["interventions"])),
-            _residents=arrays["residents"],
-            _present=arrays["present"],
-            _incidence=arrays["incidence"],
-            _start=arrays.get("start"),
+            start_date=None if date is None else as_date("start_date", date),
+            _people=arrays["residents"],
+            _cases=arrays["incidence"],
+            _visiting=arrays["present"],
+            _start=_moment(arrays, "first") or _start_of_version_1(model, arrays.get("start")),
+            _end=_moment(arrays, "last"),
+            _switches=tuple(Switch(day, int(r), int(p), on > 0) for day, r, p, on in switches),
+            _doses=arrays.get("doses"),
+            _counts={(s, t): arrays[f"flow_{k}"] for k, (s, t) in enumerate(links)},
         )
 
 
-def _require_shapes(arrays: dict[str, np.ndarray], compartments: int, patches: int) -> None:
-    days = len(arrays["days"])
-    expected = {
-        "days": (days,),
-        "residents": (compartments, days, patches),
-        "present": (compartments, days, patches),
-        "incidence": (days, patches),
-        "start": (compartments + 1, patches),
+def _moment(arrays: dict[str, np.ndarray], name: str) -> Start | None:
+    if f"{name}_state" not in arrays:
+        return None
+    state, dead, on, under_way = (arrays[f"{name}_{key}"] for key in Start._fields)
+    return Start(state, dead, on > 0, tuple(map(int, under_way)))
+
+
+def _start_of_version_1(model: Model, people: np.ndarray | None) -> Start | None:
+    """It was kept as residents by compartment, and then the cases to seed."""
+    if people is None:
+        return None
+    seed(model, state := model._system.spread(people[:-1]), people[-1], 0.0)
+    return Start(state, people[:0])
+
+
+def _require_shapes(arrays: dict[str, np.ndarray], model: Model) -> None:
+    system, compartments = model._system, len(model.compartments)
+    by_day = len(arrays["days"]), system.n_homes
+    expected: dict[str, list[tuple[int, ...]]] = {
+        "days": [by_day[:1]],
+        "residents": [(compartments, *by_day)],
+        "present": [(compartments, by_day[0], system.n_patches)],
+        "incidence": [by_day],
+        "flow": [by_day],
+        "start": [(compartments + 1, system.n_patches)],
+        "doses": [(2, system.n_homes)],
+        "state": [system.shape, (0,)],
+        "dead": [(len(system.dead), system.n_homes)],
     }
-    for name, shape in expected.items():
-        if name in arrays and arrays[name].shape != shape:
-            raise ValueError(f"{name} has shape {arrays[name].shape}, not {shape}")
+    for name, array in arrays.items():
+        shapes = next((expected[word] for word in name.split("_") if word in expected), None)
+        if shapes and array.shape not in shapes:
+            raise ValueError(f"{name} has shape {array.shape}, not {shapes[0]}")
 
 
 def _array(archive: zipfile.ZipFile, name: str) -> np.ndarray:

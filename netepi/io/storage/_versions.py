@@ -14,7 +14,7 @@ import netepi
 from netepi._errors import InputError
 from netepi._files import PathLike, as_path
 
-VERSIONS = {"network": 1, "run": 1}
+VERSIONS = {"network": 1, "run": 2}
 
 _SIGNATURES = {"network": b"SQLite format 3\0", "run": b"PK\x03\x04"}
 # What the libraries, and our own indexing, raise on contents that are not as we wrote them.

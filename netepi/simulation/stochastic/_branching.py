@@ -10,13 +10,14 @@ from __future__ import annotations
 
 from dataclasses import replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy.sparse.linalg import LinearOperator, gmres
 
 from netepi._arrays import Floats, ratio
-from netepi._errors import ConvergenceError, require_choice
+from netepi._errors import ConvergenceError
 from netepi.linalg import Pencil, diagonal
 from netepi.models import VANISHING, Flows, Model, NextGeneration, System, system_of
 
@@ -26,7 +27,9 @@ _MOST_NEWTON_STEPS = 100
 _MOST_KRYLOV_STEPS = 300
 
 
-def outbreak_probability(model: Model, *, compartment: str | None = None) -> pd.Series:
+def outbreak_probability(
+    model: Model, *, compartment: str | None = None, groups: Any = None
+) -> pd.Series:
     """The probability that one case, at home in each patch, starts a major outbreak.
 
     This is the chance that the chain of infections never ends in the continuous-time branching
@@ -40,6 +43,8 @@ def outbreak_probability(model: Model, *, compartment: str | None = None) -> pd.
     compartment : str, optional
         The infected compartment in which the case starts. By default the first infectious one,
         where ``infected=`` puts the cases of a run.
+    groups : names, optional
+        The case is a resident drawn at random from these groups; by default from all.
 
     Returns
     -------
@@ -54,11 +59,10 @@ def outbreak_probability(model: Model, *, compartment: str | None = None) -> pd.
     0.6
     """
     system = system_of(model)
-    infected = [system.compartments[c] for c in system.infected]
-    if compartment is None:
-        compartment = system.compartments[system.infectious[0]]
-    require_choice("compartment", compartment, infected)
-    chance = _Branching(system).survival()[infected.index(compartment), : system.n_patches]
+    row, homes = model._entry("compartment", compartment), model._homes
+    chance = _Branching(system).survival()[system.infected.index(row), : system.n_homes]
+    weight = homes.shares.ravel() * homes.chosen(groups=groups)
+    chance = ratio(homes.by_patch(weight * chance), homes.by_patch(weight), np.nan)
     chance = np.where(chance < _NEGLIGIBLE, 0.0, np.minimum(chance, 1.0))
     return pd.Series(chance, index=model.network.ids, name="outbreak_probability")
 
@@ -125,8 +129,9 @@ class _Branching:
                 return scale * change
         # Many weakly linked patches are near their thresholds, which only a factorisation resolves.
         pencil = self._pencil
-        spread = diagonal(ending.ravel()) @ pencil.spread
-        slope = replace(pencil, leak=pencil.leak + founding.ravel(), spread=spread)
+        more = 0, len(pencil.leak) - ending.size
+        spread = diagonal(np.pad(ending.ravel(), more)) @ pencil.spread
+        slope = replace(pencil, leak=pencil.leak + np.pad(founding.ravel(), more), spread=spread)
         return slope.resolvent(1 + 1e-13)(gap)
 
     @cached_property

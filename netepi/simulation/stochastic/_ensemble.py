@@ -10,19 +10,19 @@ import numpy as np
 import pandas as pd
 
 from netepi._arrays import Floats, Ints, frozen
+from netepi._days import Calendar
 from netepi._display import Printable, Rows, counted
 from netepi._errors import InputError, listed, require_choice, require_number, require_whole
 from netepi.models import Model
 from netepi.network import PatchNetwork, patch_positions
-from netepi.simulation._interventions import Intervention
-from netepi.simulation._run import Run, day_index
+from netepi.simulation._declaration import Intervention
+from netepi.simulation._run import Run
 from netepi.simulation.stochastic._plan import Plan
 from netepi.simulation.stochastic._tally import (
     Record,
     full_run,
-    quantities_of,
     ranks,
-    stored_series,
+    series_of,
 )
 
 
@@ -30,8 +30,9 @@ from netepi.simulation.stochastic._tally import (
 class Ensemble(Printable):
     """Bands, arrival times and outcomes of many stochastic runs.
 
-    A *quantity* is ``"prevalence"`` (the sum of the infectious compartments), ``"incidence"``
-    or a compartment, in people by residence. The quantile ``q`` is the least value that at least
+    A *quantity* is ``"prevalence"`` (the sum of the infectious compartments), ``"incidence"``,
+    ``"deaths"`` (if the disease has any) or a compartment, in people by residence.
+    The quantile ``q`` is the least value that at least
     the share ``q`` of all runs do not exceed, those that die out included. It is taken day by day,
     so a band is not the path of any one run.
 
@@ -69,13 +70,18 @@ class Ensemble(Printable):
 
     @property
     def days(self) -> Floats:
-        """The output times, from 0."""
+        """The output times."""
         return self._plan.times
+
+    @property
+    def start_date(self) -> pd.Timestamp | None:
+        """The date of day 0, if it was given. Tables by day are then indexed by date."""
+        return self._calendar.start_date
 
     @property
     def interventions(self) -> tuple[Intervention, ...]:
         """The changes made to the model during each run."""
-        return self._plan.interventions
+        return self._plan.setup.interventions
 
     @property
     def settings(self) -> Mapping[str, Any]:
@@ -95,8 +101,8 @@ class Ensemble(Printable):
         otherwise ``"died out"`` if nobody is infected on the last day, and ``"undecided"`` if
         someone is. ``extinction_day`` is the time from which nobody is infected, to within a step;
         NaN if someone still is. The rest are ``infections``; ``patches_reached``; the ``peak_day``
-        and ``peak_infectious`` of the total, looked at daily; and ``unseeded``, the imported cases
-        for which no susceptible resident was at home.
+        and ``peak_infectious`` of the total, looked at daily; ``unseeded``, the imported cases
+        for which no susceptible resident was at home; and ``unused_doses``.
         """
         record = self._record
         infections = record.infections.sum(axis=0)
@@ -109,6 +115,7 @@ class Ensemble(Printable):
             "peak_day": record.peak_day,
             "peak_infectious": record.peak_infectious,
             "unseeded": record.unseeded,
+            "unused_doses": record.unused_doses,
         }
         return pd.DataFrame(columns, index=self._run_index)
 
@@ -121,11 +128,15 @@ class Ensemble(Printable):
         days = _finite(self._record.arrival_day.T)
         return pd.DataFrame(days, index=self._run_index, columns=self.network.ids)
 
-    def bands(self, quantity: str = "prevalence", *, patch: Any = None) -> pd.DataFrame:
-        """Quantiles (columns) by day, of the total over all patches or of one patch."""
+    def bands(
+        self, quantity: str = "prevalence", *, patch: Any = None, groups: Any = None
+    ) -> pd.DataFrame:
+        """Quantiles (columns) by day, of the total, of one patch, or of some groups' total."""
         row = self._row(quantity)
+        if patch is not None and groups is not None:
+            raise InputError("An ensemble keeps patches or groups, not both; use .run(k).by_group.")
         if patch is None:
-            values = self._quantiles_of(self._record.totals[row])
+            values = self._quantiles_of(self._totals(quantity, groups))
         else:
             position = patch_positions(self.network, [patch], "patch")[0]
             values = self._bands[:, row, :, position].T.astype(np.int64)
@@ -146,9 +157,9 @@ class Ensemble(Printable):
         """The mean over all runs, by day and patch."""
         return self._by_day(self._mean[self._row(quantity)], self.network.ids)
 
-    def totals(self, quantity: str = "prevalence") -> pd.DataFrame:
-        """The total over all patches, by day and run."""
-        return self._by_day(self._record.totals[self._row(quantity)], self._run_index)
+    def totals(self, quantity: str = "prevalence", *, groups: Any = None) -> pd.DataFrame:
+        """The total over all patches, and over all groups or some, by day and run."""
+        return self._by_day(self._totals(quantity, groups), self._run_index)
 
     def summary(self) -> pd.DataFrame:
         """A row for each patch.
@@ -161,7 +172,7 @@ class Ensemble(Printable):
         reached = np.isfinite(arrivals).sum(axis=1)
         middle = np.maximum(reached - 1, 0) // 2
         columns = {
-            "population": self._plan.residents.sum(axis=0),
+            "population": self._plan.population,
             "reached": reached / self.runs,
             "arrival_day": _finite(arrivals[np.arange(len(middle)), middle]),
             "infections": self._record.infections.mean(axis=1),
@@ -196,21 +207,28 @@ class Ensemble(Printable):
         return pd.RangeIndex(self.runs, name="run")
 
     def _row(self, quantity: str) -> int:
-        system = self.model._system
-        require_choice("The quantity", quantity, known := quantities_of(system))
-        return stored_series(system).index(known[quantity])
+        require_choice("The quantity", quantity, known := series_of(self.model))
+        return known[quantity]
+
+    @property
+    def _calendar(self) -> Calendar:
+        return self._plan.setup.calendar
+
+    def _totals(self, quantity: str, groups: Any) -> Ints:
+        chosen = self.model._homes.chosen_groups(groups)
+        return self._record.totals[self._row(quantity)][:, chosen].sum(axis=1)
 
     def _quantiles_of(self, values: Ints) -> Ints:
         return np.sort(values)[..., ranks(self.quantiles, self.runs)]
 
     def _by_day(self, values: Floats | Ints, columns: pd.Index) -> pd.DataFrame:
-        return pd.DataFrame(values, index=day_index(self.days), columns=columns, copy=True)
+        return pd.DataFrame(values, index=self._calendar.index(), columns=columns, copy=True)
 
     def _describe(self) -> tuple[str, Rows]:
         facts, size = self.to_dict(), counted(self.outbreak_size, "infection")
         by_quantile = zip(self.quantiles, facts["infections"], strict=True)
         short = f"{facts['short_of_seeds']:.1%} had too few susceptible people for an importation"
-        where = f"{self.days[-1]:g} days on {counted(self.network.n_patches, 'patch')}"
+        where = f"{np.ptp(self.days):g} days on {counted(self.network.n_patches, 'patch')}"
         return f"Ensemble of {counted(self.runs, 'run')} of {where}", [
             ("model", self.model._describe()[0]),
             ("outbreak", f"{facts['outbreak']:.1%} had at least {size}"),

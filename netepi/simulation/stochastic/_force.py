@@ -17,7 +17,7 @@ def find_force(state: Ints, tables: Tables, season: Floats, felt: Floats) -> boo
         return False
     _gather(state, force, tables.site_home, transmitting, by_place)
     coefficient = by_place[3]
-    _law(force, by_place[0], by_place[1], season, coefficient)
+    _law(force, by_place, season)
     if len(force.pairs.value):
         for site in range(len(felt)):
             place = force.scatter.column[site]
@@ -26,6 +26,10 @@ def find_force(state: Ints, tables: Tables, season: Floats, felt: Floats) -> boo
         return True
     for place in range(len(met)):
         met[place] *= coefficient[place]
+    if len(force.contacts.first) > 1:
+        for place in range(len(met)):
+            coefficient[place] = _row_times(force.contacts, place, met)
+        met = coefficient
     for site in range(len(felt)):
         felt[site] = _row_times(force.scatter, site, met)
     return True
@@ -73,21 +77,25 @@ def _gather(
 
 
 @inner
-def _law(
-    force: ForceTables, crowd: Floats, cases: Floats, season: Floats, coefficient: Floats
-) -> None:
+def _law(force: ForceTables, by_place: Floats, season: Floats) -> None:
     """The force through each place with cases, for one unit of infectiousness met there."""
-    media = force.media
+    crowd, cases, coefficient, media = by_place[0], by_place[1], by_place[3], force.media
+    n_homes, n_patches = len(force.beta), len(season)
+    for place in range(len(crowd) if len(media) else 0):  # The media see all groups in a place.
+        shared = place // n_homes * n_patches + place % n_patches
+        by_place[4, shared] += crowd[place]
+        by_place[5, shared] += cases[place]
     for place in range(len(crowd)):
         if cases[place] == 0:
             continue
-        home = place % len(force.beta)
+        home = place % n_homes
         beta = force.beta[home]
         if len(media):
-            seen = cases[place] / crowd[place] if force.per_capita else cases[place]
+            shared = place // n_homes * n_patches + place % n_patches
+            seen = by_place[5, shared] / (by_place[4, shared] if force.per_capita else 1.0)
             if force.hill:
                 beta -= media[0, home] / (1 + media[1, home] * seen ** -media[2, home])
             else:
                 beta += media[0, home] * math.expm1(-media[1, home] * seen)
-        beta *= season[place % len(season)]
+        beta *= season[place % n_patches]
         coefficient[place] = beta / crowd[place] if force.standard else beta

@@ -12,36 +12,38 @@ from netepi._arrays import Floats, Ints
 from netepi._days import Days, require_days
 from netepi._errors import InputError, require_whole, warn
 from netepi.models import Model, system_of
-from netepi.network import PerPatch
-from netepi.simulation._interventions import Importation, Intervention, checked_interventions
-from netepi.simulation._start import (
-    Initial,
-    output_times,
-    require_start,
-    seeds_by_patch,
-    start_slips,
-    starting_people,
-    starting_state,
-)
+from netepi.simulation._setup import Setup
+from netepi.simulation._start import seed as seed_cases
 from netepi.simulation._timeline import Timeline
-from netepi.simulation.stochastic._rounding import whole_cases, whole_residents
+from netepi.simulation.stochastic._rounding import require_whole_cases, whole_residents
 from netepi.simulation.stochastic._step import step_limits
 
 
 @dataclass(frozen=True, eq=False)
 class Plan:
-    """With a run's number, this fixes every draw of that run."""
+    """With a run's number, this fixes every draw of that run.
+
+    The people of ``setup`` are whole: its residents if it has them, and otherwise its state.
+    """
 
     model: Model
-    times: Floats
-    interventions: tuple[Intervention, ...]
-    residents: Ints
-    """By compartment and patch, before ``cases`` are seeded."""
-    cases: Ints
-    limits: tuple[float, ...]
-    """The longest step in each period of the timeline."""
+    setup: Setup
+    limits: dict[float, float]
+    """The longest step in each period of the timeline, by its start."""
     seed: int
     rounding: str | None
+
+    @property
+    def times(self) -> Floats:
+        """The output times."""
+        return self.setup.calendar.times
+
+    @property
+    def population(self) -> Ints:
+        """The people of each patch at the start."""
+        system, residents = self.model._system, self.setup.residents
+        by_home = system.by_home(self.setup.start.state) if residents is None else residents
+        return system.by_patch(by_home.sum(axis=0)).astype(np.int64)
 
     @property
     def settings(self) -> dict[str, Any]:
@@ -49,49 +51,49 @@ class Plan:
         return {
             "method": "stochastic",
             "seed": self.seed,
-            "step": min(*self.limits, float(self.times[-1])),
+            "step": min(*self.limits.values(), float(np.ptp(self.times))),
             "rounding": self.rounding,
         }
 
     @property
     def stride(self) -> float:
         """The days between stops that do not depend on the outputs: one, or a longer step."""
-        return max(1.0, *self.limits)
+        return max(1.0, *self.limits.values())
+
+    def timeline(self) -> Timeline:
+        """A new timeline, in which no rule has switched yet."""
+        return Timeline(self.model, *self.setup[:3])
 
 
-def planned(
-    model: Model,
-    days: Days,
-    infected: PerPatch | None,
-    every: Days,
-    initial: Initial | None,
-    interventions: Any,
-    seed: int | None,
-    step: Days | None,
-) -> Plan:
-    """A user's arguments, checked."""
-    pairs, times = (
-        system_of(model).only_force("A stochastic run").meetings.pairs,
-        output_times(days, every),
-    )
+def planned(model: Model, setup: Setup, seed: int | None, step: Days | None) -> Plan:
+    """The plan of runs in whole people."""
+    system = system_of(model)
+    pairs = system.only_force("A stochastic run").meetings.pairs
     if pairs is not None and pairs.matrix is None:
         raise InputError(
             "This model's mixing has too many pairs of visitors to store, which a stochastic run "
             "needs. Merge patches with aggregate, study a subnetwork, or leave out mixing."
         )
-    changes = checked_interventions(interventions)
-    require_start(model, infected, initial, changes)
     seed = secrets.randbits(48) if seed is None else require_whole("seed", seed, least=0)
-    people = starting_people(model, infected, initial)
-    residents, rounding = whole_residents(people[:-1])
-    cases = whole_cases(model.network, people[-1], 0)
-    start = starting_state(model, np.vstack([residents, people[-1]]))
-    timeline = Timeline(model, times, changes)
+    start = setup.start._replace(dead=np.round(setup.start.dead))
+    if setup.residents is None:
+        whole, rounding = whole_residents(np.maximum(start.state, 0))
+        setup = setup._replace(start=start._replace(state=whole.astype(float)))
+    else:
+        by_patch = setup.residents.reshape(-1, system.n_patches)
+        residents = whole_residents(by_patch)[0].reshape(setup.residents.shape).astype(float)
+        # Dividing whole people among groups or stages is no rounding to speak of.
+        rounding = whole_residents(system.by_patch(model._declared(setup.residents)))[1]
+        start = start._replace(state=system.spread(residents))
+        setup = setup._replace(start=start, residents=residents)
+    require_whole_cases(model, setup.cases, setup.calendar.first)
+    seed_cases(model, state := setup.start.state.copy(), setup.cases, setup.calendar.first)
+    timeline = Timeline(model, *setup[:3])
     step = None if step is None else require_days("step", step, positive=True)
-    limits = step_limits(timeline, start, step)
-    for one in changes:
-        if isinstance(one, Importation):
-            whole_cases(model.network, seeds_by_patch(model, one.infected), one.day)
-    for slip in filter(None, (rounding, *start_slips(model, people), *timeline.slips)):
+    limits = step_limits(timeline, state, step)
+    for event in timeline.events:
+        if not event.share:
+            require_whole_cases(model, event.amount, event.day)
+    for slip in filter(None, (rounding, *setup.slips, *timeline.slips)):
         warn(slip)
-    return Plan(model, times, changes, residents, cases, limits, seed, rounding)
+    return Plan(model, setup, limits, seed, rounding)

@@ -6,7 +6,7 @@ import numpy as np
 
 from netepi._arrays import Floats, Ints
 from netepi._errors import InputError, show
-from netepi.network import PatchNetwork
+from netepi.models import Model
 
 _MOST_PEOPLE = 1e14
 _MOST_SHARE_MOVED = 0.01
@@ -42,16 +42,26 @@ def whole_residents(residents: Floats) -> tuple[Ints, str | None]:
     )
 
 
-def whole_cases(network: PatchNetwork, cases: Floats, day: float) -> Ints:
-    """Seeded or imported cases, which are too few, and matter too much, to be rounded."""
-    whole = np.rint(cases)
-    if (broken := np.flatnonzero(np.abs(cases - whole) > 1e-9)).size:
+def require_whole_cases(model: Model, cases: Floats, day: float) -> None:
+    """Refuse fractions of a case in a patch: they are too few, and matter too much, to round."""
+    cases = model._homes.by_patch(cases)
+    if (broken := np.flatnonzero(np.abs(cases - np.rint(cases)) > 1e-9)).size:
         patch = broken[0]
         raise InputError(
-            f"infected is {cases[patch]:.10g} in patch {show(network.ids[patch])} on day {day:g}. "
-            "A stochastic run needs a whole number of cases."
+            f"infected is {cases[patch]:.10g} in patch {show(model.network.ids[patch])} on day "
+            f"{day:g}. A stochastic run needs a whole number of cases."
         )
-    return np.minimum(whole, 2.0**62).astype(np.int64)
+
+
+def whole_cases(cases: Floats, chance: Floats) -> Ints:
+    """By run and home, cases by group and patch that are rounded up or down by a chance by run.
+
+    Each patch keeps its total, and each group its mean.
+    """
+    passed = np.minimum(cases.cumsum(axis=0), 2.0**62)
+    passed = np.where(np.abs(passed - np.rint(passed)) <= 1e-9, np.rint(passed), passed)
+    whole = np.floor(passed).astype(np.int64) + (passed % 1 > chance[:, None, None])
+    return np.diff(whole, axis=1, prepend=0).reshape(len(chance), -1)
 
 
 def _apportioned(values: Floats, totals: Ints) -> Ints:

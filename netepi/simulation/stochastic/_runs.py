@@ -11,17 +11,18 @@ from functools import partial
 
 import numpy as np
 
-from netepi._days import Days
+from netepi._days import Date, Days, Moment
 from netepi._errors import InputError, require_number, require_whole, show, warn
 from netepi._progress import progress_bar
 from netepi.models import Model, system_of
 from netepi.network import PerPatch
+from netepi.simulation._counts import unused_doses
+from netepi.simulation._interventions import When
 from netepi.simulation._run import Run
-from netepi.simulation._simulate import Interventions
-from netepi.simulation._start import Initial
+from netepi.simulation._setup import NOT_GIVEN, Initial, Interventions, set_up
 from netepi.simulation.stochastic._ensemble import Ensemble
 from netepi.simulation.stochastic._plan import Plan, planned
-from netepi.simulation.stochastic._tally import Record, Tally, full_run, run_batch, stored_series
+from netepi.simulation.stochastic._tally import Record, Tally, full_run, run_batch, series_of
 from netepi.sweeps import Executor, map_tasks
 
 _MOST_RUNS = 1_000_000
@@ -33,12 +34,13 @@ _FEWEST_BATCHES = 16
 
 def simulate_stochastic(
     model: Model,
-    days: Days,
+    days: Moment,
     infected: PerPatch | None = None,
     every: Days = 1,
     *,
     initial: Initial | None = None,
-    interventions: Interventions = (),
+    interventions: Interventions = NOT_GIVEN,
+    start_date: Date | None = None,
     seed: int | None = None,
     step: Days | None = None,
     progress: bool | None = None,
@@ -50,7 +52,7 @@ def simulate_stochastic(
 
     Parameters
     ----------
-    model, days, infected, every, initial, interventions, progress
+    model, days, infected, every, initial, interventions, start_date, progress
         As for `simulate`. Seeded and imported cases must be whole numbers.
     seed : int, optional
         The same seed and arguments give the same run, whatever whole number ``every`` is. By
@@ -67,19 +69,26 @@ def simulate_stochastic(
     >>> print(run["I"].loc[0, "NY"], (run["I"] % 1 == 0).all(axis=None))
     10.0 True
     """
-    plan = planned(model, days, infected, every, initial, interventions, seed, step)
-    return full_run(plan, 0, progress, strict=True)
+    setup = set_up(model, days, infected, every, initial, interventions, start_date)
+    plan = planned(model, setup, seed, step)
+    run = full_run(plan, 0, progress, strict=True)
+    if run._doses is not None and (message := unused_doses(model, run._doses)):
+        warn(message)
+    if unseeded := run.settings["unseeded"]:
+        warn(f"{unseeded:,} imported cases found nobody susceptible at home, and are left out.")
+    return run
 
 
 def ensemble(
     model: Model,
-    days: Days,
+    days: Moment,
     infected: PerPatch | None = None,
     every: Days = 1,
     *,
     runs: int = 100,
     initial: Initial | None = None,
-    interventions: Interventions = (),
+    interventions: Interventions = NOT_GIVEN,
+    start_date: Date | None = None,
     seed: int | None = None,
     step: Days | None = None,
     quantiles: Iterable[float] = (0.05, 0.25, 0.5, 0.75, 0.95),
@@ -96,7 +105,7 @@ def ensemble(
 
     Parameters
     ----------
-    model, days, infected, every, initial, interventions, seed, step, progress
+    model, days, infected, every, initial, interventions, start_date, seed, step, progress
         As for `simulate_stochastic`, whose run is number 0.
     runs : int
         At most a million.
@@ -122,11 +131,12 @@ def ensemble(
             "about 0.001. For more, pool ensembles with different seeds."
         )
     outbreak_size = require_whole("outbreak_size", outbreak_size, least=1)
-    plan = planned(model, days, infected, every, initial, interventions, seed, step)
-    shape = len(stored_series(system_of(model))), len(plan.times), model.network.n_patches
+    setup = set_up(model, days, infected, every, initial, interventions, start_date)
+    plan = planned(model, setup, seed, step)
+    shape = len(set(series_of(model).values())), len(plan.times), model.network.n_patches
     _require_room(plan, runs * math.prod(shape))
     batches = _batches(plan, runs, math.prod(shape))
-    record = Record.empty(*shape, runs)
+    record = Record.empty(*shape, len(model._homes.shares), runs)
     with (
         tempfile.SpooledTemporaryFile(_MOST_BYTES_IN_MEMORY) as file,
         closing(map_tasks(partial(run_batch, plan), batches, executor)) as outcomes,
@@ -142,6 +152,11 @@ def ensemble(
                 whole[..., numbers] = piece
             done(finished := finished + len(numbers))
         mean, bands = tally.reduced(kept)
+    if wasted := np.count_nonzero(record.unused_doses):
+        warn(
+            f"In {wasted:,} of {runs:,} runs some doses found nobody left to vaccinate. "
+            "outcomes['unused_doses'] counts them by run."
+        )
     if short := np.count_nonzero(record.unseeded):
         warn(
             f"In {short:,} of {runs:,} runs too few susceptible residents were at home for an "
@@ -160,7 +175,7 @@ def _checked_quantiles(quantiles: Iterable[float]) -> tuple[float, ...]:
 
 def _require_room(plan: Plan, counts: int) -> None:
     """Refuse now an ensemble that would fill the disk hours later."""
-    needed = counts * np.min_scalar_type(plan.residents.sum(axis=0).max()).itemsize
+    needed = counts * np.min_scalar_type(plan.population.max()).itemsize
     if needed > _MOST_BYTES_IN_MEMORY and needed > shutil.disk_usage(tempfile.gettempdir()).free:
         raise InputError(
             f"The runs need {needed / 1e9:,.1f} GB in {tempfile.gettempdir()}, which has less "
@@ -170,8 +185,8 @@ def _require_room(plan: Plan, counts: int) -> None:
 
 def _batches(plan: Plan, runs: int, counts_per_run: int) -> list[range]:
     """Enough runs to a task to repay its tables, and few enough to share out and hold."""
-    steps = len(plan.times) + plan.times[-1] / min(plan.limits)
+    steps = len(plan.times) + float(np.ptp(plan.times)) / min(plan.limits.values())
     draws = steps * math.prod(system_of(plan.model).shape)
     size = min(_COUNTS_PER_BATCH / counts_per_run, _DRAWS_PER_BATCH / draws, runs / _FEWEST_BATCHES)
-    size = math.ceil(size)
+    size = 1 if any(isinstance(one, When) for one in plan.setup.interventions) else math.ceil(size)
     return [range(first, min(first + size, runs)) for first in range(0, runs, size)]

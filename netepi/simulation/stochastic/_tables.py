@@ -2,13 +2,17 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse, special
+from scipy.linalg import hankel
 
 from netepi._arrays import Floats, Ints, ratio, sum_by
+from netepi.linalg import diagonal
 from netepi.models import RoundTrips, System
+from netepi.simulation._counts import Links
 from netepi.simulation.stochastic._random import Choices, sum_tails
 
 
@@ -32,6 +36,8 @@ class ForceTables(NamedTuple):
     scatter: Rows
     pairs: Rows
     """Sites by sites; it has no rows if there is no mixing array."""
+    contacts: Rows
+    """Places by places; it has no rows without groups."""
     beta: Floats
     standard: bool
     media: Floats
@@ -48,17 +54,44 @@ class Infections(NamedTuple):
     susceptibility: Floats
     new: Ints
     """Whether each counts as incidence."""
+    link: Ints
     staged: bool
     """Whether they change the force or compete, and so cannot be drawn in one go."""
 
 
 class Progress(NamedTuple):
-    """Transitions, deaths and births. Row ``c * patches + home`` is for compartment ``c``."""
+    """Transitions, deaths and births, exactly, and so that each passage is counted.
+
+    Whoever leaves a compartment is offered further changes at the highest rate of leaving any;
+    where the rate is lower, some offers are declined (uniformisation).
+    """
 
     leaving: Floats
-    fate: Choices
-    """The compartment in which a leaver ends; one past the last means death."""
+    """By compartment and home, the chance of leaving within the step."""
+    another: Floats
+    """For those leavers, the chance of one more offer after 0, 1, 2 and so on. The homes share
+    one row if they have the same rates."""
+    accepting: Floats
+    """By compartment and home."""
+    exits: Choices
+    """Row ``c * homes + home`` is for compartment ``c``."""
+    target: Ints
+    """By exit: the compartment that it leads to, or -1."""
+    link: Ints
+    born: Ints
+    """The compartments that people are born into, and in a second row their links."""
     births: Floats
+    """By those and home."""
+
+
+class Draws(NamedTuple):
+    """Each `Draw`."""
+
+    ends: Ints
+    """The first source, one past the last, the target and the link."""
+    amount: Floats
+    share: Floats
+    random: Ints
 
 
 class Trips(NamedTuple):
@@ -76,16 +109,16 @@ class Trips(NamedTuple):
 
 
 class Jumps(NamedTuple):
-    """Migration in one step, by uniformisation.
+    """Migration and ageing in one step, by uniformisation.
 
-    Everyone is offered a Poisson number of moves, at the highest rate of leaving any patch; where
-    the rate is lower, some of the moves lead back to the same patch.
+    Everyone is offered a Poisson number of moves, at the highest rate of leaving any site; where
+    the rate is lower, some of the moves lead back to the same site.
     """
 
     another: Floats
     """The chance of one more offer after 0, 1, 2 and so on; empty if nobody migrates."""
     destination: Choices
-    """Row ``c * patches + origin`` is for compartment ``c``."""
+    """Row ``c * sites + origin`` is for compartment ``c``."""
 
 
 class Scratch(NamedTuple):
@@ -93,18 +126,20 @@ class Scratch(NamedTuple):
 
     by_site: Floats
     by_place: Floats
-    by_patch: Ints
+    movers: Ints
     by_compartment: Ints
+    by_exit: Ints
 
     @classmethod
-    def of(cls, system: System) -> Scratch:
+    def of(cls, system: System, exits: int) -> Scratch:
         """Enough for a system."""
         size, (n_places, n_sites) = system.shape[0], system.forces[0].meetings.presence.shape
         return cls(
             np.zeros((3, n_sites)),
-            np.zeros((4, n_places)),
-            np.zeros((2, system.n_homes), dtype=np.int64),
-            np.zeros(size + 1, dtype=np.int64),
+            np.zeros((6, n_places)),
+            np.zeros((2, system.shape[1]), dtype=np.int64),
+            np.zeros((3, size), dtype=np.int64),
+            np.zeros(exits, dtype=np.int64),
         )
 
 
@@ -117,27 +152,32 @@ class Tables(NamedTuple):
     force: ForceTables
     infections: Infections
     progress: Progress
-    """For a whole step; or, if people migrate, for half of one."""
+    halved: bool
+    """Whether ``progress`` is for half a step, to be taken both before and after movement."""
+    draws: Draws
     trips: Trips
     jumps: Jumps
     scratch: Scratch
 
 
-def tables_for(system: System, step: float) -> Tables:
+def tables_for(system: System, links: Links, step: float) -> Tables:
     """The tables for steps of ``step`` days."""
     movement = system.movement
     trips = movement if isinstance(movement, RoundTrips) else RoundTrips.none(system.n_homes)
     jumps = _jumps(system, step)
+    halved = bool(len(jumps.another)) or not movement.same_for_all
     return Tables(
         float(step),
         _plain(system.site_home, np.int32),
         _plain(system.infected, np.int32),
         _force(system),
-        _infections(system),
-        _progress(system, step / 2 if len(jumps.another) else step),
+        _infections(system, links),
+        _progress(system, links, step / 2 if halved else step),
+        halved,
+        _draws(system, links),
         _trips(trips, step),
         jumps,
-        Scratch.of(system),
+        Scratch.of(system, sum(1 for _ in links.exits(system))),
     )
 
 
@@ -171,6 +211,7 @@ def _force(system: System) -> ForceTables:
         _rows(sparse.csr_array(meetings.presence.T)),
         _rows(meetings.exposure),
         _rows(sparse.csr_array((0, 0)) if meetings.pairs is None else meetings.pairs.matrix),
+        _rows(sparse.csr_array((0, 0)) if force.contacts is None else force.contacts.matrix),
         _plain(force.beta),
         force.standard,
         _plain(np.zeros((0, 0)) if media is None else [media.reduction, media.k, media.n]),
@@ -179,7 +220,7 @@ def _force(system: System) -> ForceTables:
     )
 
 
-def _infections(system: System) -> Infections:
+def _infections(system: System, links: Links) -> Infections:
     source, target, susceptibility, _ = zip(*system.infections, strict=True)
     new = {(step.source, step.target) for step in system.new_infections}
     return Infections(
@@ -187,38 +228,55 @@ def _infections(system: System) -> Infections:
         _plain(target, np.int32),
         _plain(susceptibility),
         _plain([ends in new for ends in zip(source, target, strict=True)], np.int32),
+        _plain([links.position(links.between(*step[:2])) for step in system.infections], np.int32),
         len(source) > 1 or target[0] in system.infectious,
     )
 
 
-def _progress(system: System, span: float) -> Progress:
-    size, n = len(system.compartments), system.n_homes
-    rates = np.zeros((n, size + 1, size + 1))
-    rates[:, :size, size] = system.death.T
-    for source, target, rate, _ in system.transitions:
-        rates[:, source, target] += rate
-    chance = _chances(span * (rates[:1] if np.all(rates == rates[0]) else rates))
-    chance = np.broadcast_to(chance * (1 - np.eye(size + 1)), rates.shape)
-    by_row = chance[:, :size].transpose(1, 0, 2).reshape(size * n, size + 1)
-    row, fate = np.nonzero(by_row)
-    fates = choices(row, fate, by_row[row, fate], size * n)
-    return Progress(by_row.sum(axis=1), fates, span * system.births)
+def _progress(system: System, links: Links, span: float) -> Progress:
+    size, n = system.shape[0], system.n_homes
+    source, target, rates, link = zip(*links.exits(system), strict=True)
+    rate = span * np.array(rates)
+    total = sum_by(np.array(source), rate.T, size).T
+    accepting = ratio(total, total.max())
+    # The first change comes at the j-th offer with a geometric chance, and k more must follow.
+    more_than = _more_than(total.max())
+    each = (accepting[:, :1] if np.all(accepting == accepting[:, :1]) else accepting)[..., None]
+    at_least = each * (1 - each) ** np.arange(len(more_than)) @ hankel(more_than)
+    exit, home = np.nonzero(rate)
+    inflow = system.birth_inflow()[:, :n]
+    born = np.flatnonzero(inflow.any(axis=1)).tolist()
+    return Progress(
+        _plain(-np.expm1(-total)),
+        _plain(ratio(np.append(at_least[..., 1:], 0 * each, axis=-1), at_least)),
+        _plain(accepting),
+        choices(np.array(source)[exit] * n + home, exit, rate[exit, home], size * n),
+        _plain(target, np.int32),
+        _plain([*map(links.position, link)], np.int32),
+        _plain([born, [links.position(links.between(None, c)) for c in born]], np.int32),
+        _plain(span * inflow[born]),
+    )
 
 
-def _chances(rates: Floats) -> Floats:
-    """The transition matrices in unit time of Markov chains with ``rates[chain, from, to]``.
+def _more_than(mean: float) -> Floats:
+    """The chances that a Poisson count exceeds 0, 1, 2 and so on, down to about 1e-20."""
+    tail = special.pdtrc(np.arange(mean + 10 * np.sqrt(mean) + 20), mean)
+    return tail[: max(int(np.count_nonzero(tail > 1e-20)), 1)]
 
-    The series has no negative term, so what cannot happen has a chance of exactly 0.
-    """
-    leaving, identity = rates.sum(axis=2), np.eye(rates.shape[1])
-    fastest = leaving.max()
-    halvings = int(np.ceil(np.log2(max(4 * fastest, 1))))
-    jump = (rates + identity * (fastest - leaving)[:, :, None]) / 2**halvings
-    chance = identity
-    for power in range(13, 0, -1):
-        chance = identity + jump @ chance / power
-    chance /= chance.sum(axis=2, keepdims=True)
-    return np.linalg.matrix_power(chance, 2**halvings)
+
+def _draws(system: System, links: Links) -> Draws:
+    draws = system.draws
+    ends = [
+        (each.sources[0], each.sources[-1] + 1, each.target, links.position(link))
+        for each in draws
+        for link in [links.between(each.sources[0], each.target)]
+    ]
+    return Draws(
+        _plain(np.reshape(ends, (-1, 4)), np.int32),
+        _plain(np.reshape([each.amount for each in draws], (-1, system.n_homes))),
+        _plain([each.share for each in draws]),
+        _plain([each.random for each in draws], np.int32),
+    )
 
 
 def _trips(trips: RoundTrips, step: float) -> Trips:
@@ -252,18 +310,16 @@ def _inverse_exprel(value: Floats) -> Floats:
 
 
 def _jumps(system: System, step: float) -> Jumps:
-    moves, n = system.movement, system.n_homes
-    if not system.migration or not moves.travel.any():
+    movement, (size, n) = system.movement, system.shape
+    if isinstance(movement, RoundTrips):  # They have tables of their own.
+        still = 0 * movement.return_rate
+        movement = replace(movement, travel=still[None], return_rate=still)
+    leaving = np.array([movement.leaving(c) for c in range(size)])
+    if not leaving.any():
         nobody = np.zeros(0, dtype=int)
         return Jumps(np.zeros(0), choices(nobody, nobody, np.zeros(0), 1))
-    travel = np.broadcast_to(moves.travel, (system.shape[0], len(moves.origin)))
-    leaving = sum_by(moves.origin, travel, n)
-    offers = step * leaving.max()
-    more_than = special.pdtrc(np.arange(offers + 10 * np.sqrt(offers) + 20), offers)
-    another = ratio(more_than, np.append(1.0, more_than[:-1]))
-    another[-1] = 0  # Fewer than one person in 1e20 gets this far.
-
-    weight = np.hstack([travel, leaving.max() - leaving])
-    row = n * np.arange(len(weight))[:, None] + np.append(moves.origin, np.arange(n))
-    option = np.tile(np.append(moves.destination, np.arange(n)), len(weight))
-    return Jumps(another, choices(row.ravel(), option, weight.ravel(), leaving.size))
+    more_than = _more_than(step * leaving.max())
+    another = np.append(ratio(more_than, np.append(1.0, more_than[:-1])), 0.0)
+    staying = (diagonal(leaving.max() - each) for each in leaving)
+    moves = sparse.vstack([movement.arcs(c).T + each for c, each in enumerate(staying)], "coo")
+    return Jumps(another, choices(moves.row, moves.col, moves.data, size * n))

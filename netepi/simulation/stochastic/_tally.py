@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import io
 from collections.abc import Sequence
-from typing import IO, NamedTuple
+from typing import IO, Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -13,9 +13,10 @@ from netepi._arrays import Floats, Ints
 from netepi._errors import InputError
 from netepi._progress import progress_bar
 from netepi._stopping import stop_if_unwanted
-from netepi.models import System, system_of
+from netepi.models import Model, system_of
+from netepi.simulation._counts import OF_DISEASE
 from netepi.simulation._output import Output
-from netepi.simulation._run import Run
+from netepi.simulation._run import Run, run_of
 from netepi.simulation.stochastic._plan import Plan
 
 _VALUES_AT_ONCE = 4_000_000
@@ -25,7 +26,7 @@ class Record(NamedTuple):
     """What is kept of each run. The runs lie along the last axis."""
 
     totals: Ints
-    """By series and day."""
+    """By series, day and group."""
     arrival_day: Floats
     """By patch; infinite if the infection never arrives."""
     infections: Ints
@@ -34,55 +35,62 @@ class Record(NamedTuple):
     peak_day: Floats
     peak_infectious: Ints
     unseeded: Ints
+    unused_doses: Ints
 
     @classmethod
-    def empty(cls, series: int, times: int, patches: int, runs: int) -> Record:
+    def empty(cls, series: int, times: int, patches: int, groups: int, runs: int) -> Record:
         """Room for an ensemble."""
-        shapes = (series, times, runs), (patches, runs), (patches, runs), *[(runs,)] * 4
-        types = np.int64, float, np.int64, float, float, np.int64, np.int64
+        shapes = (series, times, groups, runs), (patches, runs), (patches, runs), *[(runs,)] * 5
+        types = np.int64, float, np.int64, float, float, np.int64, np.int64, np.int64
         try:
             return cls(*map(np.empty, shapes, types))
         except MemoryError:
-            size = 8 * runs * (series * times + 2 * patches + 4) / 1e9
+            size = 8 * runs * (series * times * groups + 2 * patches + 4) / 1e9
             raise InputError(
                 f"The totals of {runs:,} runs need {size:,.1f} GB of memory, which is not free. "
                 "Raise every, or ask for fewer runs."
             ) from None
 
 
-def quantities_of(system: System) -> dict[str, tuple[int, ...]]:
-    """The compartments that each quantity sums. The incidence, which is last, has none."""
-    series: dict[str, tuple[int, ...]] = {name: (c,) for c, name in enumerate(system.compartments)}
-    for name, compartments in (("prevalence", system.infectious), ("incidence", ())):
-        while name in series:  # A compartment keeps its name.
+def series_of(model: Model) -> dict[str, int]:
+    """Each quantity's row in an ensemble's arrays: compartments come first, the incidence last."""
+    sums: dict[str, Any] = {name: (c,) for c, name in enumerate(model.compartments)}
+    deaths = {"deaths": "deaths"} if _is_fatal(model) else {}
+    for name, what in ({"prevalence": model._infectious} | deaths | {"incidence": ()}).items():
+        while name in sums:  # A compartment keeps its name.
             name += "_"
-        series[name] = compartments
-    return series
+        sums[name] = what
+    distinct = list(dict.fromkeys(sums.values()))
+    return {name: distinct.index(what) for name, what in sums.items()}
 
 
-def stored_series(system: System) -> list[tuple[int, ...]]:
-    """The distinct sums behind the quantities, in the arrays' order: compartments first."""
-    return list(dict.fromkeys(quantities_of(system).values()))
+def _is_fatal(model: Model) -> bool:
+    return bool(model._system.dead or np.any(model._system.disease_death))
 
 
 def full_run(plan: Plan, number: int, progress: bool | None, strict: bool = False) -> Run:
-    """One run, with all that `simulate` keeps."""
+    """One run, with all that `simulate` keeps, and with its flows."""
     from netepi.simulation.stochastic._batch import Batch
 
-    batch = Batch(plan, range(number, number + 1), strict)
-    output = Output.empty(system_of(plan.model), plan.times)
-    with progress_bar("Simulating", plan.times[-1], progress) as done:
-        for row, system, incidences in batch.outputs(done):
-            output.write(row, system, batch.states[0].astype(float))
-            output.incidence[row] = incidences[0]
-    return Run(
-        plan.model,
-        plan.times,
-        plan.settings | {"run": number, "unseeded": int(batch.unseeded[0])},
-        _residents=output.residents,
-        _present=output.present,
-        _incidence=output.incidence,
-        interventions=plan.interventions,
+    batch, system = Batch(plan, range(number, number + 1), strict), system_of(plan.model)
+    output, links, log = Output.empty(system, plan.times), batch.timeline.links, batch.log
+    flows = np.zeros((len(links), *output.incidence.shape))
+    with progress_bar("Simulating", float(np.ptp(plan.times)), progress) as done:
+        for row in batch.outputs(done):
+            output.write(row, batch.system, batch.states[0].astype(float))
+            output.incidence[row], output.counts[:, row] = log.incidence[0], batch.dead()[:, 0]
+            flows[:, row] = log.flows[0, :-1]
+    for so_far in (*output.counts, *flows):
+        so_far[1:] = np.diff(so_far, axis=0)
+    doses, unseeded = batch.shortfalls()
+    return run_of(
+        batch.timeline,
+        output,
+        plan.setup.start._replace(state=np.zeros(0)),
+        batch.states[0].astype(float),
+        plan.settings | {"run": number, "unseeded": int(unseeded[0])},
+        _doses=doses[:, 0].astype(float) if doses.any() else None,
+        _counts=dict(zip(links, flows, strict=True)),
     )
 
 
@@ -90,27 +98,44 @@ def run_batch(plan: Plan, numbers: range) -> tuple[Ints, Record]:
     """Some runs' counts by series, day, patch and run, and their record. Workers call this."""
     from netepi.simulation.stochastic._batch import Batch
 
-    system, batch = system_of(plan.model), Batch(plan, numbers)
-    series, (size, n_sites) = stored_series(system), system.shape
+    model, system, batch = plan.model, system_of(plan.model), Batch(plan, numbers)
+    size, n_sites, groups = len(model.compartments), system.shape[1], system.movement.n_groups
     ones = np.ones(n_sites, dtype=np.int64)
     by_home = sparse.csr_array((ones, (system.site_home, np.arange(n_sites))))
-    counts = np.empty((len(series), len(plan.times), system.n_patches, len(numbers)), np.int64)
-    for row, _, incidences in batch.outputs(stop_if_unwanted):
-        residents = by_home @ batch.states.transpose(2, 1, 0).reshape(n_sites, -1)
-        counts[:size, row] = residents.reshape(system.n_patches, size, -1).swapaxes(0, 1)
-        counts[-1, row] = incidences.T
-    if len(system.infectious) > 1:
-        counts[size] = sum(counts[c] for c in system.infectious)
+    shape = max(series_of(model).values()) + 1, len(plan.times)
+    counts = np.empty((*shape, system.n_patches, len(numbers)), np.int64)
+    totals = np.empty((*shape, groups, len(numbers)), np.int64)
+    causes, died = (*system.dead, OF_DISEASE) * _is_fatal(model), 0
+    fatal = [k for k, link in enumerate(batch.timeline.links) if link[1] in causes]
+    now = np.empty((shape[0], system.n_homes, len(numbers)), np.int64)
+    for row in batch.outputs():
+        stop_if_unwanted()
+        people = by_home @ batch.states.transpose(2, 1, 0).reshape(n_sites, -1)
+        people = people.reshape(system.n_homes, system.shape[0], -1).swapaxes(0, 1)
+        if system.dead:
+            people = np.vstack(
+                [people, batch.dead().swapaxes(1, 2) + plan.setup.start.dead[..., None]]
+            )
+        now[:size], now[-1] = model._declared(people), batch.log.incidence.T
+        if len(model._infectious) > 1:
+            now[size] = sum(now[c] for c in model._infectious)
+        if fatal:
+            so_far = batch.log.flows[:, fatal].sum(axis=1).T
+            now[-2], died = so_far - died, so_far
+        by_group = now.reshape(len(now), groups, system.n_patches, -1)
+        counts[:, row], totals[:, row] = by_group.sum(axis=1), by_group.sum(axis=2)
 
     going = batch.states[:, list(system.infected)].any(axis=(1, 2))
+    doses, unseeded = batch.shortfalls()
     record = Record(
-        counts.sum(axis=2),
-        batch.log.arrival_day.T,
+        totals,
+        batch.log.arrival_day.reshape(len(numbers), groups, -1).min(axis=1).T,
         counts[-1].sum(axis=0),
         np.where(going, np.nan, batch.log.last_day),
         batch.peak_day,
         batch.peak,
-        batch.unseeded,
+        unseeded,
+        (doses[0] - doses[1]).sum(axis=1),
     )
     return counts.astype(np.min_scalar_type(counts.max())), record
 

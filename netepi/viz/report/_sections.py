@@ -144,7 +144,7 @@ def _beta(model: Model, text: str) -> str:
 
 
 def _seeds(run: Run) -> str:
-    people = run._residents[list(run.model._system.infected), 0].sum(axis=0)
+    people = run._residents[list(run.model._infected), 0].sum(axis=0)
     top = _ranked(run.network, pd.Series(people))
     more = np.count_nonzero(people > 0) - len(top)
     text = "; ".join(f"{figure(count)} in {name}" for _, name, count in top) or "nobody"
