@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -169,6 +169,12 @@ class Force:
         """Whom one unit of force takes from source to target in a day, by site."""
         at_sites = self.meetings.movement.at_sites
         return {(s.source, s.target): at_sites(s.rate) * state[s.source] for s in infections}
+
+    def infected(self, exposed: Exposed, force: Floats) -> Iterator[tuple[tuple[int, int], Floats]]:
+        """Whom a force on pools takes from each source to each target in a day, by site."""
+        felt = self.felt(force)
+        for step, people in exposed.items():
+            yield step, people * felt[self.meetings.sites_of(step[0])]
 
     def spreading(self, exposed: Exposed, rows: Sequence[int], ends: Sequence[int]) -> list[Any]:
         """Sparse factors that take a force to its effect on these compartments' flat rows.

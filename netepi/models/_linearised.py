@@ -25,6 +25,7 @@ class Linearisation:
     ) -> None:
         self._system, self._state = system, system.occupied(state)
         self.flows = flows or Flows(system, hazards=system.site_force(state), shift=shift)
+        self._exposed = [force.exposed(self._state, force.infections) for force in system.forces]
         self._slopes = []
         for force in system.forces:
             met, place = force.met(self._state), force.meetings.pool_place
@@ -42,11 +43,16 @@ class Linearisation:
 
     def effect(self, force: Floats) -> Floats:
         """The rate of change of state that a small change of force brings."""
-        return self._system.infection_change(self._state, self._system.hazards(force))
+        change = np.zeros(self._system.shape)
+        for (each, part), exposed in zip(self._system.split(force), self._exposed, strict=True):
+            for (source, target), flow in each.infected(exposed, part):
+                change[source] -= flow
+                change[target] += flow
+        return change
 
     def loop(self, force: Floats) -> Floats:
         """The force that comes back from a small lasting change of force."""
-        return self.response(self.flows.solve(self.effect(force)))
+        return self.response(self.flows.solve(self.effect(force), overwrite=True))
 
     def solve(self, b: Floats, tolerance: float = 1e-10) -> Floats:
         """``inv(shift - J) @ b``, by GMRES on the pools."""
@@ -60,7 +66,7 @@ class Linearisation:
                 "A linear solve with the Jacobian did not converge: the state is at or very "
                 "near a bifurcation, such as R0 = 1."
             )
-        return direct + self.flows.solve(self.effect(force))
+        return direct + self.flows.solve(self.effect(force), overwrite=True)
 
     def operator(self) -> FactoredOperator:
         """``J - shift`` on flat vectors."""
@@ -68,8 +74,10 @@ class Linearisation:
 
     def _loop_terms(self) -> Iterator[list[Any]]:
         rows = range(self._system.shape[0])
-        for force, coefficient, by_reading in self._slopes:
-            meetings, exposed = force.meetings, force.exposed(self._state, force.infections)
+        for (force, coefficient, by_reading), exposed in zip(
+            self._slopes, self._exposed, strict=True
+        ):
+            meetings = force.meetings
             effect = force.spreading(exposed, rows, ends=(0, 1))
             transmitting = meetings.summing(force.infectiousness, rows)
             yield [*effect, diagonal(coefficient), meetings.gather, transmitting]

@@ -20,7 +20,7 @@ from scipy import sparse
 from netepi._arrays import Floats, Ints
 from netepi._errors import InputError
 from netepi.linalg import diagonal
-from netepi.models._autodiff import Weights, concatenate
+from netepi.models._autodiff import Weights, concatenate, same
 from netepi.models._movement import Movement
 from netepi.models._pairs import PairMixing
 
@@ -141,8 +141,9 @@ class Meetings:
         """Some compartments' people by layer and site."""
         sums: dict[int, Floats] = {}
         for c, weight in counted.items():
-            people = state[c] if weight is None else self.movement.at_sites(weight) * state[c]
-            layer = self.layer[c]
+            people, layer = state[c], self.layer[c]
+            if weight is not None and not same(weight, 1.0):
+                people = self.movement.at_sites(weight) * people
             sums[layer] = sums[layer] + people if layer in sums else people
         if not any(self.layer):
             return sums[0]

@@ -69,9 +69,8 @@ class NextGeneration:
         """The new infections under a force, by infected compartment and site."""
         new = np.zeros(self.flows.leak.shape)
         for (each, part), exposed in zip(self.system.split(force), self._exposed, strict=True):
-            felt = each.felt(part)
-            for (source, target), people in exposed.items():
-                new[self._row[target]] += people * felt[each.meetings.sites_of(source)]
+            for (_, target), flow in each.infected(exposed, part):
+                new[self._row[target]] += flow
         return new
 
     def spread_transposed(self, worth: Floats) -> Floats:
