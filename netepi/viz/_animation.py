@@ -9,7 +9,7 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.colors import Colormap, to_rgb
 from PIL import Image
 
-from netepi._days import Days
+from netepi._days import Moment
 from netepi._errors import require_number, require_type
 from netepi._files import PathLike, replacing, require_suffix
 from netepi._progress import progress_bar
@@ -18,6 +18,7 @@ from netepi.viz._drawing import Drawing, draw_legend, map_axes
 from netepi.viz._figures import INK, set_title
 from netepi.viz._layout import Layout, layout_of
 from netepi.viz._maps import By, ScaleChoice, frames_of, relabelled
+from netepi.viz._people import Quantity
 from netepi.viz._quantities import Layer, rows_of, spaced_rows
 from netepi.viz._scales import MISSING, ZERO, Scale, scale_for
 
@@ -28,11 +29,12 @@ _DOTS_PER_INCH = 120
 def animate(
     run: Run,
     path: PathLike,
-    quantity: str = "prevalence",
+    quantity: Quantity = "prevalence",
     *,
-    days: Sequence[Days] | None = None,
+    days: Sequence[Moment] | None = None,
     fps: float = 10,
     by: By = "residence",
+    groups: Any = None,
     per: float | None = 100_000,
     scale: ScaleChoice = None,
     limits: tuple[float, float] | None = None,
@@ -45,7 +47,7 @@ def animate(
 
     Parameters
     ----------
-    days : list of float, optional
+    days : list of days or dates, optional
         A frame for each. By default, up to 125 evenly spaced output times.
     fps : float
         Frames a second, at most 50.
@@ -68,7 +70,7 @@ def animate(
     require_suffix(path, ".gif")
     milliseconds = 1000 / require_number("fps", fps, positive=True, most=50)
     rows = spaced_rows(run.days, _MOST_FRAMES) if days is None else rows_of(run, days)
-    layer = relabelled(frames_of(run, quantity, rows, by, per), label)
+    layer = relabelled(frames_of(run, quantity, rows, by, per, groups), label)
     colours = scale_for(layer, scale, limits, cmap)
     frames: list[Image.Image] = []
     with replacing(path) as scratch, progress_bar("Drawing", len(rows), progress) as update:

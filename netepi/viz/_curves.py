@@ -1,7 +1,7 @@
 """Quantities against time."""
 
-from collections.abc import Hashable, Iterable, Sequence
-from itertools import cycle, product
+from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
+from itertools import compress, cycle, product
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
@@ -17,9 +17,23 @@ from netepi.network import PatchNetwork, patch_positions
 from netepi.simulation import Run
 from netepi.simulation.stochastic import Ensemble
 from netepi.viz._figures import COLOURS, Keys, finished, key, set_title
-from netepi.viz._maps import By
-from netepi.viz._quantities import People, band_pairs, interval, people_of, rate_label
-from netepi.viz._time_axes import finish_time_axes, mark_interventions, time_axes
+from netepi.viz._people import (
+    EVENTS,
+    People,
+    Quantity,
+    in_groups,
+    interval,
+    is_event,
+    is_fatal,
+    is_flow,
+    is_so_far,
+    noun_of,
+    people_of,
+    rate_label,
+    require_comparable,
+)
+from netepi.viz._quantities import band_pairs
+from netepi.viz._time_axes import along, finish_time_axes, mark_interventions, time_axes
 from netepi.viz._wording import patch_names
 
 _DASHES = ("-", (0, (4, 1.5)), (0, (1, 1.2)), (0, (5, 1.5, 1, 1.5)))
@@ -32,11 +46,12 @@ class _Curve(NamedTuple):
 
 
 def plot_curves(
-    source: Run | Ensemble,
-    quantity: str | Sequence[str] = "prevalence",
+    source: Run | Ensemble | Mapping[str, Run],
+    quantity: str | Sequence[Quantity] = "prevalence",
     *,
     patches: Iterable[Hashable] | Hashable | None = None,
-    by: By = "residence",
+    by: Literal["residence", "presence", "group"] = "residence",
+    groups: Any = None,
     per: float | None = 100_000,
     scale: Literal["linear", "log"] = "linear",
     title: str | None = None,
@@ -47,15 +62,19 @@ def plot_curves(
 
     Parameters
     ----------
-    source : Run or Ensemble
-    quantity : str or list of str
-        ``"prevalence"``, ``"incidence"``, ``"attack_rate"`` (of a run) or compartments. The
-        incidence of a short last interval is scaled up to the length of the others.
+    source : Run, Ensemble, or mapping from name to Run
+        Runs by name share their patches and output times, and their interventions are not marked.
+    quantity : str or list
+        ``"prevalence"``, ``"incidence"``, ``"deaths"`` or compartments; for a run also
+        ``"attack_rate"``, ``"death_toll"`` and flows, as in ``[("I", "H")]``. The events of a
+        short last interval are scaled up to the length of the others.
     patches : ids, optional
         A curve for each. By default, one for the whole network.
+    by : {"residence", "presence", "group"}
+        ``"group"`` draws a curve for each group of residents.
     per : float or None
-        A rate per so many people, or counts if None. An ensemble's rates are of the populations
-        on day 0.
+        A rate per so many of the living, or counts if None. An ensemble's rates are of the
+        populations on its first day.
     scale : {"linear", "log"}
 
     The other arguments are those of `plot_map`.
@@ -68,34 +87,63 @@ def plot_curves(
     >>> [line.get_label() for line in ne.plot_curves(run, patches=["NY", "MT"]).lines]
     ['New York', 'Montana']
     """
-    if not isinstance(source, Run | Ensemble):
-        raise InputError(f"A {type(source).__name__} has no curves; give a run or an ensemble.")
+    sources = _sources(source)
+    first = next(iter(sources.values()))
+    model, calendar = first.model, first._calendar
     require_choice("scale", scale, ["linear", "log"])
+    require_choice("by", by, ["residence", "presence", "group"])
     quantities = [quantity] if isinstance(quantity, str) else list(quantity)
-    places = _places(source.network, patches)
+    places = _places(first.network, patches)
     if not quantities or not places:
         raise InputError("There is nothing to draw; give at least one quantity and one patch.")
-    curves, nouns = _curves(source, quantities, places, by, per)
+    among, parts = in_groups(model, groups), {"": groups}
+    if by == "group":
+        model._homes.require_groups("by='group'")
+        chosen = compress(model._homes.names, model._homes.chosen_groups(groups))
+        by, among, parts = "residence", " by group", {str(name): [name] for name in chosen}
+    curves = [
+        curve
+        for (name, one), (group, part) in product(sources.items(), parts.items())
+        for curve in _curves(one, quantities, places, by, part, per, [name, group])
+    ]
     ax = time_axes(ax, path is not None)
-    colours = _by_role(source.model, quantities) if len(quantities) > len(places) == 1 else COLOURS
-    entries = _draw(ax, source.days, curves, colours)
+    colours = _by_role(model, quantities) if len(curves) == len(quantities) > 1 else COLOURS
+    entries = _draw(ax, along(calendar), curves, colours)
     if isinstance(source, Ensemble):
         entries = (entries if len(curves) > 1 else []) + _band_keys(source, entries[0][0])
     elif len(curves) == 1:
         entries = []
-    entries += mark_interventions(ax, source.interventions, source.days)
-    noun = nouns[0] if len(quantities) == 1 else "People"
+    if len(sources) == 1:
+        shown = np.zeros(first.network.n_patches)
+        shown[slice(None) if patches is None else np.array([p for p, _ in places])] = 1
+        entries += mark_interventions(ax, first, shown * first.network.population.to_numpy())
+    noun = noun_of(model, quantities[0]) if len(quantities) == 1 else "People"
+    noun += " so far" * all(is_so_far(model, one) for one in quantities)
     label = rate_label(noun, by, per)
-    if "incidence" in quantities:
-        span, note, _ = interval(source.days)
-        label += f",\n{'new infections ' * (len(quantities) > 1)}in {span}{note}"
+    label = label.replace(" per ", "\nper ") if len(label) > 42 else label
+    if events := [one for one in quantities if is_event(model, one)]:
+        span, note, _ = interval(first.days)
+        which = "new infections " if events == ["incidence"] else "events "
+        label += f",\n{which * (len(events) < len(quantities))}in {span}{note}"
     top = max(np.nanmax([c.line, *(high for _, high in c.bands)], initial=0) for c in curves)
-    finish_time_axes(ax, source.days, label, scale, top)
+    finish_time_axes(ax, calendar, label, scale, top)
     if entries:
         key(ax, entries, loc="upper left", bbox_to_anchor=(1.01, 1), borderaxespad=0)
-    heading = f"{noun} in {places[0][1]}" if len(places) == 1 else f"{noun} by patch"
-    set_title(ax, heading if title is None else title)
+    where = f"in {places[0][1]}" if len(places) == 1 else "by patch"
+    set_title(ax, f"{noun}{among}{',' * bool(among)} {where}" if title is None else title)
     return finished(ax, path)
+
+
+def _sources(source: Any) -> dict[str, Run | Ensemble]:
+    if isinstance(source, Run | Ensemble):
+        return {"": source}
+    if not isinstance(source, Mapping) or not source:
+        raise InputError(
+            f"A {type(source).__name__} has no curves; give a run, an ensemble or runs by name."
+        )
+    for name, run in source.items():
+        require_comparable(next(iter(source.values())), name, run)
+    return dict(source)
 
 
 def _places(network: PatchNetwork, patches: Any) -> list[tuple[int | None, str]]:
@@ -111,56 +159,67 @@ def _places(network: PatchNetwork, patches: Any) -> list[tuple[int | None, str]]
 
 def _curves(
     source: Run | Ensemble,
-    quantities: list[str],
+    quantities: list[Any],
     places: list[tuple[int | None, str]],
     by: str,
+    groups: Any,
     per: float | None,
-) -> tuple[list[_Curve], list[str]]:
-    curves, nouns = [], []
+    names: list[str],
+) -> Iterator[_Curve]:
     for quantity in quantities:
-        whole = people_of(source, quantity, slice(None), by) if isinstance(source, Run) else None
+        if isinstance(source, Run):
+            whole = people_of(source, quantity, slice(None), by, groups)
         for position, name in places:
             if isinstance(source, Ensemble):
-                counts, everyone, noun = _quantiles(source, quantity, position, by)
-            elif whole is not None:
+                people = _quantiles(source, quantity, position, by, groups)
+            else:
                 counts, everyone = (_of(part, position)[None] for part in whole[:2])
-                noun = whole.noun
-            rows = People(counts, everyone, noun).rate(per)
-            short = quantity if quantity in source.model.compartments else noun
-            words = [short] * (len(quantities) > 1) + [name] * (len(places) > 1)
+                people = People(counts, everyone, whole.noun)
+            rows = people.rate(per)
+            short = quantity if quantity in source.model.compartments else people.noun
+            short = " → ".join(quantity) if is_flow(quantity) and all(quantity) else short
+            short += " so far" * is_so_far(source.model, quantity)
+            words = [*names, short * (len(quantities) > 1), name * (len(places) > 1)]
             bands = list(zip(rows[1::2], rows[2::2], strict=True))
-            curves.append(_Curve(", ".join(words) or noun, rows[0], bands))
-        nouns.append(noun)
-    return curves, nouns
+            yield _Curve(", ".join(filter(None, words)) or people.noun, rows[0], bands)
 
 
 def _of(values: Floats, position: int | None) -> Floats:
     return values.sum(axis=-1) if position is None else values[..., position]
 
 
-def _quantiles(ensemble: Ensemble, quantity: str, position: int | None, by: str) -> People:
+def _quantiles(
+    ensemble: Ensemble, quantity: Any, position: int | None, by: str, groups: Any
+) -> People:
     """The central curve, then the lower and upper edge of each band."""
+    model = ensemble.model
     require_choice("An ensemble counts by residence, and by", by, ["residence"])
-    nouns = {"prevalence": "Infectious people", "incidence": "New infections"}
-    require_choice("An ensemble's quantity", quantity, [*nouns, *ensemble.model.compartments])
+    events = EVENTS if is_fatal(model) else ["incidence"]
+    require_choice("An ensemble's quantity", quantity, [*model._levels, *events])
     patch = None if position is None else ensemble.network.ids[position]
-    table = ensemble.bands(quantity, patch=patch)
-    middle = table[0.5] if 0.5 in table else _of(ensemble.mean(quantity).to_numpy(), position)
+    table = ensemble.bands(quantity, patch=patch, groups=groups)
+
+    def mean(name: str) -> Floats:
+        if groups is None:
+            return _of(ensemble.mean(name).to_numpy(), position)
+        return ensemble.totals(name, groups=groups).to_numpy().mean(axis=1)
+
+    middle = table[0.5] if 0.5 in table else mean(quantity)
     edges = [table[q] for pair in band_pairs(ensemble.quantiles) for q in pair]
-    everyone = _of(ensemble.summary()["population"].to_numpy(), position)
-    noun = nouns.get(quantity, f"People in {quantity}")
-    stretch = interval(ensemble.days).stretch if quantity == "incidence" else 1.0
-    return People(np.array([middle, *edges]) * stretch, everyone, noun)
+    everyone = np.sum([mean(name)[0] for name in model._rows])
+    stretch = interval(ensemble.days).stretch if is_event(model, quantity) else 1.0
+    return People(np.array([middle, *edges]) * stretch, everyone, noun_of(model, quantity))
 
 
-def _by_role(model: Model, quantities: list[str]) -> list[str]:
+def _by_role(model: Model, quantities: list[Any]) -> list[str]:
     """Colours for several compartments: red for the infectious and blue for the susceptible."""
     red, blue, green, amber, *others = COLOURS
     roles = dict.fromkeys(model.compartments, green) | dict.fromkeys(model.disease.infected, amber)
     roles |= dict.fromkeys([*model.disease.infectiousness, "prevalence"], red)
+    roles |= dict.fromkeys([*model.disease.dead, "deaths", "death_toll"], others[-1])
     roles[model.compartments[0]] = blue
     spare, colours = [*others, amber, green, blue, red], []
-    for quantity in quantities[: len(COLOURS)]:
+    for quantity in map(str, quantities[: len(COLOURS)]):
         colours.append(roles[quantity] if roles.get(quantity) in spare else spare[0])
         spare.remove(colours[-1])
     return colours

@@ -19,7 +19,6 @@ from netepi.viz._figures import FAINT, INK, MUTED, PLAIN, Keys, key, new_figure
 from netepi.viz._layout import Layout, rings
 from netepi.viz._quantities import Layer
 from netepi.viz._scales import MISSING, ZERO, Scale
-from netepi.viz._wording import tick
 
 # In inches: above each map for its title, and below the last for the legend and each note.
 _HEAD, _FOOT, _NOTE, _SIDE = 0.42, 0.86, 0.17, 0.15
@@ -113,7 +112,9 @@ def draw_legend(ax: Axes, layout: Layout, layer: Layer, scale: Scale) -> None:
         extendfrac=0.035,
         drawedges=isinstance(scale.norm, BoundaryNorm),
     )
-    colorbar.set_ticks(list(scale.ticks), labels=[tick(value) for value in scale.ticks], **PLAIN)
+    colorbar.set_ticks(list(scale.ticks), labels=[*map(layer.text, scale.ticks)], **PLAIN)
+    if layer.calendar is not None and len(scale.ticks) > 4:
+        bar.tick_params(labelrotation=20)
     colorbar.minorticks_off()
     bar.spines["outline"].set(linewidth=0.4, edgecolor=MUTED)
     colorbar.dividers.set(linewidth=0.4, edgecolor=MUTED)

@@ -11,7 +11,7 @@ from netepi.simulation import Run
 from netepi.stability import Certificate, LyapunovFunction, certify
 from netepi.viz._figures import COLOURS, Keys, finished, key, set_title
 from netepi.viz._quantities import lyapunov_of
-from netepi.viz._time_axes import finish_time_axes, mark_interventions, time_axes
+from netepi.viz._time_axes import along, finish_time_axes, mark_interventions, time_axes
 
 
 def plot_lyapunov(
@@ -65,10 +65,12 @@ def plot_lyapunov(
     ):
         if days.any():
             shown = np.where(days, values, np.nan)
-            line = ax.plot(run.days, shown, dashes, color=colour, linewidth=1.8, label=label)[0]
+            line = ax.plot(
+                along(run._calendar), shown, dashes, color=colour, linewidth=1.8, label=label
+            )[0]
             entries.append((line, label))
-    entries += mark_interventions(ax, run.interventions, run.days)
-    finish_time_axes(ax, run.days, "Value of the function", scale, np.nanmax(values))
+    entries += mark_interventions(ax, run)
+    finish_time_axes(ax, run._calendar, "Value of the function", scale, np.nanmax(values))
     key(ax, entries, loc="best")
     set_title(ax, function.name[:1].upper() + function.name[1:] if title is None else title)
     return finished(ax, path)

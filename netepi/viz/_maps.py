@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.colors import Colormap
 
 from netepi._arrays import Ints
-from netepi._days import Days
+from netepi._days import Moment
 from netepi._errors import InputError, require_number, require_type, show
 from netepi._files import PathLike
 from netepi.network import PatchNetwork
@@ -18,27 +18,27 @@ from netepi.simulation import Run
 from netepi.viz._drawing import Drawing, draw_legend, map_axes
 from netepi.viz._figures import finished, require_axes, set_title
 from netepi.viz._layout import layout_of
+from netepi.viz._people import Quantity, infectious, peak_row
 from netepi.viz._quantities import (
     TIMINGS,
     Layer,
-    infectious,
     layer_of,
-    peak_row,
     rows_of,
     run_layer,
 )
 from netepi.viz._scales import scale_for
 
 By = Literal["residence", "presence"]
-ScaleChoice = Literal["linear", "log", "quantiles"] | Sequence[float] | None
+ScaleChoice = Literal["linear", "log", "quantiles"] | Sequence[Any] | None
 
 
 def plot_map(
     source: Any,
-    quantity: str | None = None,
+    quantity: Quantity | None = None,
     *,
-    day: Days | None = None,
+    day: Moment | None = None,
     by: By = "residence",
+    groups: Any = None,
     per: float | None = 100_000,
     network: PatchNetwork | nx.DiGraph | None = None,
     scale: ScaleChoice = None,
@@ -62,17 +62,20 @@ def plot_map(
         The first of each list is the default.
 
         - A run: ``"prevalence"`` (all the infectious), ``"incidence"``, ``"attack_rate"``,
-          ``"arrival_day"``, ``"peak_day"``, or a compartment.
+          ``"deaths"``, ``"death_toll"`` (deaths so far), ``"arrival_day"``, ``"peak_day"``, a
+          compartment, or a flow such as ``("I", "H")``.
         - An equilibrium: ``"prevalence"``, or a compartment.
         - R0: ``"concentration"`` (the hot spots) or ``"isolated"``.
         - A certificate: ``"weights"`` (as for a Lyapunov function) or ``"margins"``.
         - A network: ``"population"``, or another patch column.
-    day : float, optional
-        An output time of the run. By default the day of the peak, or the last for an attack rate.
+    day : day or date, optional
+        An output time of the run. By default the day of the peak, or the last for a sum so far.
     by : {"residence", "presence"}
         Whether people count where they live or where they are.
+    groups : name or names, optional
+        Count only these groups of a run, together, and as a rate of their own people.
     per : float or None
-        People are shown as a rate per so many, or as counts if None. A Series is shown as it is.
+        People are shown per so many of the living, or as counts if None. A Series is not scaled.
     network : PatchNetwork or networkx.DiGraph
         Where the patches of a Series lie. Those that it leaves out are drawn as missing.
     scale : {"linear", "log", "quantiles"} or list of float, optional
@@ -98,7 +101,7 @@ def plot_map(
     >>> ne.plot_map(run, day=40).get_title("left")
     'Infectious people on day 40'
     """
-    layer = relabelled(layer_of(source, quantity, day, by, per, network), label)
+    layer = relabelled(layer_of(source, quantity, day, by, per, network, groups), label)
     colours, layout = scale_for(layer, scale, limits, cmap), layout_of(layer.network, crs)
     ax = map_axes(layout, path is not None)[0] if ax is None else require_axes(ax)
     Drawing(ax, layout).paint(colours.colours(layer.values[0]))
@@ -109,11 +112,12 @@ def plot_map(
 
 def plot_maps(
     run: Run,
-    quantity: str = "prevalence",
+    quantity: Quantity = "prevalence",
     *,
-    days: Sequence[Days] | None = None,
+    days: Sequence[Moment] | None = None,
     columns: int = 3,
     by: By = "residence",
+    groups: Any = None,
     per: float | None = 100_000,
     scale: ScaleChoice = None,
     limits: tuple[float, float] | None = None,
@@ -127,7 +131,7 @@ def plot_maps(
 
     Parameters
     ----------
-    days : list of float, optional
+    days : list of days or dates, optional
         By default six, evenly spaced over the rise and fall of the largest wave.
     columns : int
         Maps in a row.
@@ -150,7 +154,7 @@ def plot_maps(
     rows = (
         _wave(run, 6 if ax is None else np.array(ax).size) if days is None else rows_of(run, days)
     )
-    layer = relabelled(frames_of(run, quantity, rows, by, per), label)
+    layer = relabelled(frames_of(run, quantity, rows, by, per, groups), label)
     colours, layout = scale_for(layer, scale, limits, cmap), layout_of(run.network, crs)
     if ax is None:
         axes = map_axes(layout, path is not None, len(rows), min(int(columns), len(rows)))
@@ -158,18 +162,20 @@ def plot_maps(
         raise InputError(f"There are {len(axes)} axes for {len(rows)} days; give one for each.")
     for one, day, values in zip(axes, run.days[rows], layer.values, strict=True):
         Drawing(one, layout).paint(colours.colours(values))
-        set_title(one, f"Day {day:g}", size=10)
+        set_title(one, run._calendar.text(day).capitalize(), size=10)
     corner = min(axes, key=lambda one: tuple(one.get_position().p0[::-1].round(3)))
     draw_legend(corner, layout, layer, colours)
     finished(corner, path)
     return axes
 
 
-def frames_of(run: Run, quantity: str, rows: Ints, by: str, per: float | None) -> Layer:
+def frames_of(
+    run: Run, quantity: Quantity, rows: Ints, by: str, per: float | None, groups: Any
+) -> Layer:
     """A quantity that changes from day to day."""
     if quantity in TIMINGS:
         raise InputError(f"{quantity} does not change from day to day; draw it with plot_map.")
-    return run_layer(run, quantity, rows, by, per)
+    return run_layer(run, quantity, rows, by, per, groups)
 
 
 def relabelled(layer: Layer, label: str | None) -> Layer:

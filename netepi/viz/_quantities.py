@@ -2,23 +2,36 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any
 
 import networkx as nx
 import numpy as np
 import pandas as pd
 
-from netepi._arrays import Floats, Ints, ratio
-from netepi._days import Days
-from netepi._errors import InputError, listed, require_choice, require_number, require_type, show
+from netepi._arrays import Floats, Ints
+from netepi._days import Calendar, Moment
+from netepi._errors import InputError, listed, require_choice, require_type, show
 from netepi.analysis import Equilibrium, ReproductionNumber
-from netepi.models import Model
 from netepi.network import PatchNetwork, as_network, patch_positions
 from netepi.simulation import Run
 from netepi.stability import Certificate, LyapunovFunction
+from netepi.viz._people import (
+    EVENTS,
+    SO_FAR,
+    in_compartments,
+    in_groups,
+    interval,
+    is_event,
+    is_flow,
+    is_so_far,
+    peak_row,
+    people_of,
+    rate_label,
+    timings_of,
+)
+from netepi.viz._wording import tick
 
 TIMINGS = ("arrival_day", "peak_day")
-_OF_RESIDENTS = ("incidence", "attack_rate")
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,7 +39,7 @@ class Layer:
     """Values by frame and patch, a title for each frame, and the legend's label.
 
     ``kind`` is ``"people"`` for counts and rates, ``"days"``, ``"margins"`` or ``"other"``.
-    ``missing`` says what NaN stands for.
+    ``missing`` says what NaN stands for. With a ``calendar``, the values are days that have dates.
     """
 
     network: PatchNetwork
@@ -35,33 +48,32 @@ class Layer:
     label: str
     kind: str = "other"
     missing: str = "No data"
+    calendar: Calendar | None = None
 
-
-class People(NamedTuple):
-    """Counts of some people, the totals that they are among, and what they are called."""
-
-    counts: Floats
-    everyone: Floats
-    noun: str
-
-    def rate(self, per: float | None) -> Floats:
-        """The counts per so many, NaN where there is nobody; or the counts themselves."""
-        if per is None:
-            return self.counts
-        return require_number("per", per, positive=True) * ratio(self.counts, self.everyone, np.nan)
+    def text(self, value: float) -> str:
+        """A round value, as the legend writes it."""
+        return tick(value) if self.calendar is None else self.calendar.text(value)
 
 
 def layer_of(
-    source: Any, quantity: str | None, day: Days | None, by: str, per: float | None, network: Any
+    source: Any,
+    quantity: Any,
+    day: Moment | None,
+    by: str,
+    per: float | None,
+    network: Any,
+    groups: Any = None,
 ) -> Layer:
     """The one frame that `plot_map` draws for any of its sources."""
     require_choice("by", by, ["residence", "presence"])
     if isinstance(source, Run):
         if day is not None and quantity in TIMINGS:
             raise InputError(f"{quantity} is read off the whole run; leave out day.")
-        usual = len(source.days) - 1 if quantity == "attack_rate" else peak_row(source)
+        usual = len(source.days) - 1 if is_so_far(source.model, quantity) else peak_row(source)
         row = usual if day is None else source._day_row(day)
-        return run_layer(source, quantity or "prevalence", np.array([row]), by, per)
+        return run_layer(source, quantity or "prevalence", np.array([row]), by, per, groups)
+    if groups is not None:
+        raise InputError("groups is for a run; leave it out, or map a Series by patch.")
     if day is not None:
         raise InputError(f"day is {show(day)}, but only a run has days; leave it out.")
     if isinstance(source, Equilibrium):
@@ -99,18 +111,7 @@ def lyapunov_of(source: Certificate | LyapunovFunction) -> LyapunovFunction:
     return source.lyapunov
 
 
-def infectious(model: Model, people: Floats) -> Floats:
-    """The sum of the infectious compartments, which are on the first axis."""
-    first, *more = (people[c] for c in model._infectious)
-    return sum(more, first)
-
-
-def peak_row(run: Run) -> int:
-    """The position of the output time with the most infectious people in all."""
-    return int(np.argmax(infectious(run.model, run._residents).sum(axis=1)))
-
-
-def rows_of(run: Run, days: Sequence[Days]) -> Ints:
+def rows_of(run: Run, days: Sequence[Moment]) -> Ints:
     """The positions of some output times."""
     if isinstance(days, str) or not np.iterable(days) or not len(days := list(days)):
         raise InputError(f"days is {show(days)}; give a list of days, such as [30, 60, 90].")
@@ -123,62 +124,30 @@ def spaced_rows(days: Floats, most: int) -> Ints:
     return np.unique(np.r_[0 : last : max(1, -(-last // (most - 1))), last])
 
 
-def people_of(run: Run, quantity: str, rows: Ints | slice, by: str) -> People:
-    """A quantity that counts people, at some of a run's output times."""
-    require_choice("The quantity", quantity, ["prevalence", *_OF_RESIDENTS, *run.compartments])
-    if quantity in _OF_RESIDENTS and by == "presence":
-        raise InputError(f"{quantity} counts residents, wherever they are infected; leave out by.")
-    people = _counted_by(run, by)
-    if quantity == "attack_rate":
-        infections = run._incidence.cumsum(axis=0)[rows]
-        return People(infections, people[:, :1].sum(axis=0), "Infections")
-    if quantity == "incidence":
-        cases = run._incidence[rows] * interval(run.days, rows).stretch[:, None]
-        return People(cases, people[:, rows].sum(axis=0), "New infections")
-    return _in_compartments(run.model, quantity, people[:, rows])
-
-
-def run_layer(run: Run, quantity: str, rows: Ints, by: str, per: float | None) -> Layer:
+def run_layer(
+    run: Run, quantity: Any, rows: Ints, by: str, per: float | None, groups: Any = None
+) -> Layer:
     """A quantity of a run at some of its output times."""
-    known = ["prevalence", *_OF_RESIDENTS, *TIMINGS, *run.compartments]
-    require_choice("The quantity", quantity, known)
+    model = run.model
+    if not is_flow(quantity):
+        require_choice("The quantity", quantity, [*model._levels, *EVENTS, *SO_FAR, *TIMINGS])
     if quantity in TIMINGS:
-        return _timing_layer(run, quantity, by)
-    people = people_of(run, quantity, rows, by)
-    label, when = rate_label(people.noun, by, per), "up to" if quantity == "attack_rate" else "on"
-    if quantity == "incidence":
+        return _timing_layer(run, quantity, by, groups)
+    people = people_of(run, quantity, rows, by, groups)
+    noun, when = people.noun + in_groups(model, groups), "on"
+    label = rate_label(people.noun, by, per) + in_groups(model, groups)
+    if is_so_far(model, quantity):
+        when = f"from {run._calendar.text(run.days[0])} to" if run.days[0] else "up to"
+    elif is_event(model, quantity):
         span, note, _ = interval(run.days, rows)
         label, when = f"{label}, in {span}{note}", "on" if span == "one day" else f"in {span} to"
-    titles = [f"{people.noun} {when} day {day:g}" for day in run.days[rows]]
+    titles = [f"{noun} {when} {run._calendar.text(day)}" for day in run.days[rows]]
     return Layer(run.network, people.rate(per), titles, label, "people", "No people")
 
 
-class Interval(NamedTuple):
-    """The time in which new infections are counted."""
-
-    words: str
-    note: str
-    stretch: Floats
-    """By row: the factor without which a short last interval would look like a fall in cases."""
-
-
-def interval(days: Floats, rows: Ints | slice = slice(None)) -> Interval:
-    """The longest of the intervals that end at some output times."""
-    spans = np.diff(days, prepend=-days[1] if len(days) > 1 else -1)[rows]
-    longest = spans.max()
-    stretch = np.where(np.isclose(spans, longest, atol=0), 1, longest / spans)
-    words = "one day" if np.isclose(longest, 1) else f"{longest:g} days"
-    return Interval(words, f" (the last {spans.min():g} scaled up)" * any(stretch > 1), stretch)
-
-
-def rate_label(noun: str, by: str, per: float | None) -> str:
-    """Such as ``New infections per 100,000 residents``."""
-    who = "residents" if by == "residence" else "present"
-    if per is None:
-        return f"{noun} ({who})"
-    if require_number("per", per, positive=True) == 1:
-        return f"{noun} per {'resident' if by == 'residence' else 'person present'}"
-    return f"{noun} per {per:,.10g} {who}"
+def dated(run: Run) -> Calendar | None:
+    """The run's calendar, if it has dates."""
+    return None if run.start_date is None else run._calendar
 
 
 def band_pairs(quantiles: Sequence[float]) -> list[tuple[float, float]]:
@@ -186,32 +155,20 @@ def band_pairs(quantiles: Sequence[float]) -> list[tuple[float, float]]:
     return [(quantiles[k], quantiles[-1 - k]) for k in range(len(quantiles) // 2)]
 
 
-def _counted_by(run: Run, by: str) -> Floats:
-    require_choice("by", by, ["residence", "presence"])
-    return run._residents if by == "residence" else run._present
-
-
-def _in_compartments(model: Model, quantity: str, people: Floats) -> People:
-    if quantity == "prevalence":
-        return People(infectious(model, people), people.sum(axis=0), "Infectious people")
-    counts = people[model.compartments.index(quantity)]
-    return People(counts, people.sum(axis=0), f"People in {quantity}")
-
-
-def _timing_layer(run: Run, quantity: str, by: str) -> Layer:
-    people, who = _counted_by(run, by), "resident" if by == "residence" else "person present"
+def _timing_layer(run: Run, quantity: str, by: str, groups: Any) -> Layer:
+    who = "resident" if by == "residence" else "person present"
     if quantity == "arrival_day":
         title, label = "When infection arrives", f"First day with an infected {who}"
     else:
         title, label = "When infection peaks", f"Day with the most infectious, by {by}"
-    days = run._timings(people)[quantity]
-    return Layer(run.network, days[None], [title], label, "days", "Not reached")
+    days, title = timings_of(run, by, groups)[quantity], title + in_groups(run.model, groups)
+    return Layer(run.network, days[None], [title], label, "days", "Not reached", dated(run))
 
 
 def _equilibrium_layer(state: Equilibrium, quantity: str, by: str, per: float | None) -> Layer:
-    require_choice("The quantity", quantity, ["prevalence", *state.model.compartments])
+    require_choice("The quantity", quantity, ["prevalence", *state.model.disease.living])
     table = state.table if by == "residence" else state.present
-    people = _in_compartments(state.model, quantity, table.to_numpy().T[:, None])
+    people = in_compartments(state.model, quantity, table.to_numpy().T[:, None])
     title = f"{people.noun} at the {'endemic' if state.endemic else 'disease-free'} equilibrium"
     label = rate_label(people.noun, by, per)
     return Layer(state.model.network, people.rate(per), [title], label, "people", "No people")

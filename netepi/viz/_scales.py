@@ -64,6 +64,7 @@ def scale_for(
 ) -> Scale:
     """One scale for all of a layer's frames."""
     values = layer.values[np.isfinite(layer.values)]
+    scale, limits = _in_days(layer, "scale", scale), _in_days(layer, "limits", limits)
     if layer.kind == "people":
         # A solver may leave a count a little below 0, within its tolerance.
         values = np.abs(values)
@@ -80,6 +81,8 @@ def scale_for(
             raise InputError("A classed scale takes its limits from its breaks; leave out limits.")
         values = values[values != 0] if zeros and values.any() else values
         breaks = _quantiles(values) if isinstance(scale, str) else _rising("scale", scale)
+        if layer.calendar is not None and isinstance(scale, str) and np.ptp(breaks) > 1:
+            breaks = np.unique(np.r_[np.floor(breaks[:-1]), np.ceil(breaks[-1])])
         return _classed(values, breaks, _colormap(cmap, palette), zeros)
     if scale == "log":
         (norm, ticks), zeros = _logarithmic(values, limits), True
@@ -90,8 +93,18 @@ def scale_for(
         (norm, ticks), palette = _linear(np.r_[values, -values], None), "signed"
     else:
         norm, ticks = _linear(values, limits)
+    if layer.calendar is not None:
+        low, high = np.ceil(norm.vmin or 0), norm.vmax or 0
+        ticks = np.arange(low, high + 1e-9, max(np.ceil((high - low) / 3.5), 1))
     extend = _overrun(values[values != 0] if zeros else values, norm.vmin, norm.vmax)
     return Scale(norm, _colormap(cmap, palette), ticks, extend, zeros)
+
+
+def _in_days(layer: Layer, name: str, given: Any) -> Any:
+    """Breaks or limits, with any dates on a map of dates as days."""
+    if layer.calendar is None or isinstance(given, str) or not np.iterable(given):
+        return given
+    return [layer.calendar.day(name, value) for value in given]
 
 
 def _overrun(values: Floats, low: Any, high: Any) -> Extend:

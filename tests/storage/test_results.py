@@ -9,6 +9,7 @@ import pytest
 import netepi as ne
 from netepi.io.storage import write_csv
 from tests.network.samples import ID_KINDS, graph_with, shuffled
+from tests.viz.cases import ward_run
 
 READERS = {
     "csv": lambda path: pd.read_csv(path, engine="pyarrow"),
@@ -90,3 +91,35 @@ def test_bad_arguments(run, tmp_path):
     (tmp_path / "folder.csv").mkdir()
     with pytest.raises(ne.InputError, match="Cannot write"):
         ne.write_results(run, tmp_path / "folder.csv")
+
+
+@pytest.mark.parametrize("suffix", ["csv", "parquet", "gpkg"])
+def test_dates_groups_deaths_and_flows(tmp_path, suffix):
+    run = ward_run()
+    table = READERS[suffix](ne.write_results(run, tmp_path / f"r.{suffix}", counts=[("I", "H")]))
+    assert list(table) == ["day", "date", "id", "group", *"SIHRD", "incidence", "deaths", "I->H"]
+    table = table.assign(date=pd.to_datetime(table["date"]))
+    assert (table["date"] == pd.Timestamp("2021-02-20") + pd.to_timedelta(table["day"], "D")).all()
+    wide = table.pivot(index="day", columns=["id", "group"])
+    wanted = {"H": run.by_group("H"), "deaths": run.by_group("deaths")}
+    for name, values in (wanted | {"I->H": run.flow("I", "H", by="group")}).items():
+        assert wide[name][values.columns].to_numpy(float) == pytest.approx(values.to_numpy())
+    if suffix == "gpkg":
+        patches = geopandas.read_file(tmp_path / "r.gpkg", layer="patches")
+        assert patches["peak_date"].tolist() == run.summary()["peak_date"].astype(str).tolist()
+
+
+def test_groups_are_summed_on_request(tmp_path):
+    run, path = ward_run(), tmp_path / "r.csv"
+    with pytest.raises(ne.InputError, match="by_group=False"):
+        ne.write_results(run, path, present=True)
+    table = pd.read_csv(ne.write_results(run, path, present=True, by_group=False))
+    assert table["date"][0] == "2021-02-20"
+    assert table["I_present"].to_numpy() == pytest.approx(run.present("I").to_numpy().ravel())
+    assert table["D"].to_numpy() == pytest.approx(run["D"].to_numpy().ravel())
+
+
+def test_times_of_day_and_missing_dates_in_a_csv(tmp_path):
+    dates = pd.DataFrame({"a": pd.to_datetime(["2021-02-20 06:00", None]), "b": [1, 2]})
+    lines = write_csv(dates, tmp_path / "d.csv").read_text().splitlines()
+    assert lines[1:] == ["2021-02-20 06:00:00,1", ",2"]

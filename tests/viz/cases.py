@@ -93,3 +93,27 @@ def states_run():
     beta = 0.3 + 0.2 * network.population.rank(pct=True)
     disease = ne.SEIRS(beta=beta, epsilon=1 / 3, gamma=0.2, nu=0.005, disease_death=0.002)
     return ne.simulate(ne.ResidenceModel(network, disease), 200, {"NY": 10})
+
+
+AGES = ne.Groups({"young": 0.7, "old": 0.3}, [[8, 1], [2, 3]])
+WARD = ne.Disease(
+    ["S", "I", "D", "H", "R"],
+    [
+        ne.Infection("S", "I"),
+        ne.Transition("I", "R", 0.2),
+        ne.Transition("I", "H", ne.ByGroup({"young": 0.01, "old": 0.1})),
+        ne.Transition("H", "R", 0.1),
+        ne.Transition("H", "D", 0.1),
+    ],
+    "I",
+    0.07,
+    dead="D",
+)
+LOCKDOWN = ne.When("H", above=500, below=200, then=ne.ScaleTransmission(0.3))
+
+
+@cache
+def ward_run(*interventions, days=60, start_date="2021-02-20"):
+    """Groups, many deaths and dates."""
+    model = ne.ResidenceModel(shaped(squares(4)), WARD, groups=AGES)
+    return ne.simulate(model, days, {"p1": 20}, interventions=interventions, start_date=start_date)

@@ -38,12 +38,21 @@ def write_csv(table: pd.DataFrame, path: PathLike) -> Path:
 
 
 def _array(column: pd.Series) -> pa.Array:
+    if isinstance(column.dtype, np.dtype) and column.dtype.kind == "M":
+        return _dates(column)
     column = plain(column)
     if column.dtype != "string":
         return pa.array(column, from_pandas=True)
     codes, texts = pd.factorize(column)
     words = pa.array([_inert(text) for text in texts], pa.string())
     return pa.DictionaryArray.from_arrays(pa.array(codes.astype(np.int32), mask=codes < 0), words)
+
+
+def _dates(column: pd.Series) -> pa.Array:
+    """In ISO form: the day alone if all are at midnight, and otherwise to the second."""
+    if (column.dropna() == column.dropna().dt.normalize()).all():
+        return pa.array(column, from_pandas=True).cast(pa.date32())
+    return pa.array(column.dt.round("s"), from_pandas=True).cast(pa.timestamp("s"))
 
 
 def _inert(text: str) -> str:

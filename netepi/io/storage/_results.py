@@ -1,11 +1,14 @@
 """A run's numbers as tables for other programs."""
 
+from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from netepi._errors import require_type
+from netepi._days import Calendar, date_text
+from netepi._errors import InputError, require_choice, require_type, show
 from netepi._files import PathLike, replacing, require_suffix
 from netepi.io.storage._csv import write_csv
 from netepi.io.storage._fields import distinct_names, plain
@@ -14,11 +17,19 @@ from netepi.network import has_shapes
 from netepi.simulation import Run
 
 
-def write_results(run: Run, path: PathLike, *, present: bool = False) -> Path:
+def write_results(
+    run: Run,
+    path: PathLike,
+    *,
+    present: bool = False,
+    counts: Sequence[Any] = (),
+    by_group: bool | None = None,
+) -> Path:
     """Write a run as a tidy table, in the format that the path's suffix names.
 
     There is a row for each day and patch, with ``day``, ``id``, ``name`` if the patches have
-    one, the residents in each compartment, and ``incidence``.
+    one, the residents in each compartment, and ``incidence``. A run with dates has ``date`` too,
+    one with groups a row for each ``group``, and one with dead compartments ``deaths``.
 
     Parameters
     ----------
@@ -29,6 +40,11 @@ def write_results(run: Run, path: PathLike, *, present: bool = False) -> Path:
         ``results``, and the layer ``patches`` has the shapes and `Run.summary`.
     present : bool
         Add the people present in each patch, as ``I_present`` and so on.
+    counts : list
+        More events to count in each interval: ``"deaths"``, or flows such as ``("I", "H")``,
+        whose column is ``I->H``.
+    by_group : bool, optional
+        False sums a model's groups.
 
     Examples
     --------
@@ -41,7 +57,7 @@ def write_results(run: Run, path: PathLike, *, present: bool = False) -> Path:
     """
     require_type("run", run, Run, "a Run, such as simulate returns")
     suffix = require_suffix(path, ".csv", ".csv.gz", ".parquet", ".gpkg")
-    table = _tidy(run, present)
+    table = _tidy(run, present, counts, by_group)
     if suffix.startswith(".csv"):
         return write_csv(table, path)
     with replacing(path) as file:
@@ -50,34 +66,72 @@ def write_results(run: Run, path: PathLike, *, present: bool = False) -> Path:
         else:
             _write_patches(run, file)
             fields = distinct_names(table.columns, OWN_FIELDS)
-            write_layer(file, "results", table.set_axis(fields, axis=1))
+            write_layer(file, "results", _dates_as_text(table).set_axis(fields, axis=1))
     return Path(path).expanduser()
 
 
-def _tidy(run: Run, present: bool) -> pd.DataFrame:
-    patches, incidence = run.network._patches, run.incidence
-    day, patch = np.divmod(np.arange(incidence.size), len(patches))
-    columns = {"day": incidence.index[day], "id": plain(patches.index.to_series()).array[patch]}
+def _tidy(run: Run, present: bool, counts: Any, by_group: bool | None) -> pd.DataFrame:
+    patches, homes = run.network._patches, run.model._homes
+    require_choice("by_group", by_group, [None, False, True])
+    if by_group:
+        homes.require_groups("by_group")
+    groups = () if by_group is False else homes.names
+    if present and groups:
+        raise InputError("A run keeps the people present by patch alone; give by_group=False too.")
+    shape = len(run.days), len(patches), len(groups) or 1
+    day, patch, group = np.unravel_index(np.arange(np.prod(shape)), shape)
+    columns: dict[str, Any] = {"day": Calendar(run.days).index()[day]}
+    if run.dates is not None:
+        columns["date"] = run.dates[day]
+    columns["id"] = plain(patches.index.to_series()).array[patch]
     if "name" in patches.columns:
         columns["name"] = plain(patches["name"]).array[patch]
-    counts = [(name, run[name]) for name in run.compartments]
+    if groups:
+        columns["group"] = plain(pd.Series(groups)).array[group]
+    summed = homes.in_order if groups else homes.by_patch
+    events = {name: summed(run._events(what)) for name, what in _named(run, counts).items()}
+    people = [(name, summed(run._people[c])) for c, name in enumerate(run.compartments)]
     if present:
-        counts += [(f"{name}_present", run.present(name)) for name in run.compartments]
-    for name, table in counts:
-        while name in columns or name == "incidence":
+        people += [(f"{name}_present", run._present[c]) for c, name in enumerate(run.compartments)]
+    for name, values in people:
+        while name in columns or name in events:
             name += "_"
-        columns[name] = table.to_numpy().ravel()
-    return pd.DataFrame(columns | {"incidence": incidence.to_numpy().ravel()})
+        columns[name] = values.ravel()
+    return pd.DataFrame(columns | {name: values.ravel() for name, values in events.items()})
+
+
+def _named(run: Run, counts: Any) -> dict[str, Any]:
+    """The events to write, by the names of their columns."""
+    if not isinstance(counts, str | list | tuple):
+        raise InputError(f"counts is {show(counts)}; give a list, such as ['deaths', ('I', 'R')].")
+    named: dict[Any, Any] = {}
+    usual = ["incidence", *["deaths"] * bool(run.model.disease.dead)]
+    for what in [*usual, *([counts] if isinstance(counts, str) else counts)]:
+        if isinstance(what, list | tuple) and len(what) == 2:
+            named[f"{what[0] or ''}->{what[1] or ''}"] = what
+        else:
+            require_choice("A count that is no pair of compartments", what, ["incidence", "deaths"])
+            named[what] = what
+    return named
+
+
+def _dates_as_text(table: pd.DataFrame) -> pd.DataFrame:
+    """In ISO form. A GeoPackage's own times are in UTC, which a GIS may shift to another day."""
+    texts = {
+        str(name): column.map({day: date_text(day) for day in column.dropna().drop_duplicates()})
+        for name, column in table.select_dtypes("datetime").items()
+    }
+    return table.assign(**texts)
 
 
 def _write_patches(run: Run, file: Path) -> None:
     patches = run.network._patches
     skipped = ["population", "geometry"] if has_shapes(patches) else ["population"]
     columns = [
-        ("id", patches.index.to_series()),
-        *run.summary().items(),
-        *((name, column) for name, column in patches.items() if name not in skipped),
+        ("id", plain(patches.index.to_series())),
+        *_dates_as_text(run.summary()).items(),
+        *((name, plain(column)) for name, column in patches.items() if name not in skipped),
     ]
     fields = distinct_names([name for name, _ in columns], OWN_FIELDS)
-    table = {field: plain(column).array for field, (_, column) in zip(fields, columns, strict=True)}
+    table = {field: column.array for field, (_, column) in zip(fields, columns, strict=True)}
     write_layer(file, "patches", pd.DataFrame(table), patch_geometry(patches))

@@ -9,7 +9,7 @@ from netepi._errors import NetepiError
 from netepi.analysis import ReproductionNumber
 from netepi.simulation import Run
 from netepi.simulation.stochastic import Ensemble
-from netepi.viz._quantities import infectious, peak_row
+from netepi.viz._people import infectious, peak_row
 from netepi.viz._wording import figure, percent, roughly
 from netepi.viz.report._findings import Findings
 

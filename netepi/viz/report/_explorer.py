@@ -8,18 +8,10 @@ import numpy as np
 from netepi._arrays import Floats, Ints
 from netepi.simulation import Run
 from netepi.simulation.stochastic import Ensemble
-from netepi.viz._quantities import (
-    Layer,
-    People,
-    band_pairs,
-    interval,
-    peak_row,
-    people_of,
-    run_layer,
-    spaced_rows,
-)
+from netepi.viz._marks import marks_of
+from netepi.viz._people import People, interval, peak_row, people_of
+from netepi.viz._quantities import Layer, band_pairs, run_layer, spaced_rows
 from netepi.viz._scales import MISSING, ZERO, Scale, scale_for
-from netepi.viz._time_axes import intervention_spans
 from netepi.viz._wording import patch_names, tick
 from netepi.viz.report._columns import PER, Column
 from netepi.viz.report._findings import Findings
@@ -56,7 +48,7 @@ def explorer_data(found: Findings, columns: list[Column]) -> dict[str, Any]:
         "infectious": packed(_with_total(people_of(run, "prevalence", rows, "residence").counts)),
         "columns": {column.name: column.texts for column in columns},
         "bands": _bands(runs) if runs and len(runs.quantiles) > 1 else None,
-        "spans": intervention_spans(run.interventions, float(run.days[-1])),
+        "spans": marks_of(run).spans,
         "colours": {"zero": ZERO, "missing": MISSING},
     }
 
