@@ -5,6 +5,8 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 
+from netepi._stopping import stop_if_unwanted
+
 _PATIENCE_SECONDS = 1.0
 
 
@@ -17,7 +19,7 @@ def progress_bar(
     ``show=True`` always draws the bar on standard error and ``False`` never does.
     """
     if show is False or (show is None and not (sys.stderr and sys.stderr.isatty())):
-        yield lambda done: None
+        yield lambda done: stop_if_unwanted()
         return
 
     from rich.console import Console
@@ -29,6 +31,7 @@ def progress_bar(
     with ExitStack() as stack:
 
         def update(done: float) -> None:
+            stop_if_unwanted()
             bar.update(task, completed=done)
             if not bar.live.is_started and time.monotonic() >= due:
                 stack.enter_context(bar)

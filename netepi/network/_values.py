@@ -8,7 +8,8 @@ import pandas as pd
 from pandas.api.types import is_hashable
 
 from netepi._arrays import Floats, Ints
-from netepi._errors import InputError, listed, require_number, show, suggest
+from netepi._errors import InputError, listed, require_number, show
+from netepi.network._columns import positions
 from netepi.network._network import PatchNetwork
 from netepi.network._validate import _return_rates, edge_namer, non_negative, require_columns
 
@@ -18,18 +19,7 @@ PerPatch: TypeAlias = float | str | Mapping[Any, float] | pd.Series | Sequence[f
 
 def patch_positions(network: PatchNetwork, ids: Iterable[Hashable], name: str) -> Ints:
     """Where these ids stand among the patches; ``name`` is the argument that held them."""
-    ids = list(ids)
-    if nested := [patch for patch in ids if not is_hashable(patch)]:
-        raise InputError(f"{name} holds {listed(nested)}, which is no id. Give a flat list of ids.")
-    wanted = pd.Index(ids, dtype=object, tupleize_cols=False)
-    position = network.ids.get_indexer(wanted)
-    if (position < 0).any():
-        unknown = wanted[position < 0]
-        raise InputError(
-            f"{name} names ids that are no patch: {listed(unknown)}. Patch ids look like "
-            f"{listed(network.ids[:3])}.{suggest(unknown[0], network.ids)}"
-        )
-    return position
+    return positions(network.ids, ids, name, "patch")
 
 
 def as_ids(network: PatchNetwork, given: Any) -> list[Any]:

@@ -313,9 +313,12 @@ class Run(Printable):
             require_choice("what", what, ["incidence", "deaths"])
         if what == "incidence":
             return self._cases
+        if what == "deaths" and not self._dies_of_disease:
+            dead = self._people[len(self.model._rows) :].sum(axis=0)
+            return np.diff(dead, axis=0, prepend=dead[:1])  # It is the sum of the counts.
         links = list(self._counts) if self._stochastic else self._timeline().links
         if what == "deaths":
-            fatal = (*self.model._system.dead, *[OF_DISEASE] * self._dies_of_disease)
+            fatal = (*self.model._system.dead, OF_DISEASE)
             return self._counted([link for link in links if link[1] in fatal], links)
         source, target = what
         wanted = [(source, each) for each in ([None, OF_DISEASE] if target is None else [target])]
