@@ -31,6 +31,8 @@ from .disease import Groups as Groups
 from .disease import Infection as Infection
 from .disease import Media as Media
 from .disease import Transition as Transition
+from .io.ages import read_ages as read_ages
+from .io.ages import read_contacts as read_contacts
 from .io.reading import read_columns as read_columns
 from .io.reading import read_network as read_network
 from .io.reading import read_patches as read_patches

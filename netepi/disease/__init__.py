@@ -1,5 +1,6 @@
 """Diseases: compartments, transitions and groups, declared once as data."""
 
+from netepi.disease._bands import band_name, bands_of, group_names, is_band, require_unbroken
 from netepi.disease._disease import ByCompartment, Disease, Infection, Transition
 from netepi.disease._groups import Groups, contact_table
 from netepi.disease._media import Media
@@ -22,8 +23,13 @@ __all__ = [
     "Key",
     "Media",
     "Transition",
+    "band_name",
+    "bands_of",
     "contact_table",
+    "group_names",
+    "is_band",
     "key_of",
     "rates_of",
+    "require_unbroken",
     "with_rates",
 ]
