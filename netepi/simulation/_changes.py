@@ -174,6 +174,11 @@ class Resolver:
         keys = self._model._parameters.keys_of(one.name, "name")
         owner, homes = self._model._parameters.owners[keys[0]], self._homes
         by_home = owner == "patches" and keys[0] not in OF_PLACES
+        values = {**self._model._parameters.arrays, ("recruitment",): self._system.births}
+        if not any(values[key].any() for key in keys):
+            self.slips.append(
+                f"{one!r} has no effect: {one.name} is 0 everywhere. Give it a value."
+            )
         if one.groups is not None and not by_home:
             raise InputError(f"{one.name} does not belong to a group; leave out groups.")
         if owner in ("edges", "model") and not isinstance(one.factor, float):
@@ -245,6 +250,8 @@ class Resolver:
                 "The disease has no compartment for the vaccinated. Declare a Disease with one, "
                 "such as 'V', and name it as into."
             )
+        if one.into == one.source:
+            raise InputError(f"source and into are both {one.into!r}; give the two compartments.")
         require_choice("into", one.into, targets)
         into = rows[one.into]
         if one.source is not None:

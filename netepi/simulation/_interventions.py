@@ -173,6 +173,7 @@ class Vaccination(Intervention):
         In place of ``coverage``: the doses given in each patch, to residents who are at home,
         for as long as any are left. A table has days or dates by patches, or the columns
         ``day``, ``doses`` and perhaps ``patch`` and ``group``; each row holds until the next.
+        A Series is by patch id, unless its index holds dates or is named ``day``.
     source : str, optional
         The compartment that is vaccinated, such as that of first doses. By default doses go to
         the first that can be infected, and a ``coverage`` to all that can, except those already
@@ -224,7 +225,10 @@ class Vaccination(Intervention):
 
 def _is_by_day(doses: Any) -> bool:
     if isinstance(doses, pd.Series):
-        return doses.index.name in ("day", "date") or doses.index.dtype.kind in "mM"
+        labels = doses.index
+        return (
+            labels.name in ("day", "date") or labels.dtype.kind == "m" or all(map(is_date, labels))
+        )
     return isinstance(doses, pd.DataFrame) or (
         isinstance(doses, Mapping) and np.ndim(doses.get("doses", 0)) > 0
     )

@@ -90,13 +90,25 @@ def _date(earlier: Run, given: Any) -> Any:
     return earlier.start_date
 
 
+def _difference(old: Model, new: Model) -> str:
+    differs = {
+        "other compartments": old.compartments != new.compartments,
+        "other stages": old._rows != new._rows,
+        "other groups": old._homes.names != new._homes.names,
+        "other patches": not old.network.ids.equals(new.network.ids),
+    }
+    return next(
+        (what for what in differs if differs[what]), "other sites (its class, or its edges)"
+    )
+
+
 def _carried_on(model: Model, earlier: Run, interventions: tuple[Intervention, ...]) -> Start:
     if earlier.model is not model and not (
         earlier.model.labels.equals(model.labels) and earlier.compartments == model.compartments
     ):
         raise InputError(
-            "initial is a run of a model with other compartments, patches, edges or groups. Rates "
-            "may differ, as after with_parameters; otherwise give initial a table of residents."
+            f"initial is a run of a model with {_difference(earlier.model, model)}. Only rates may "
+            "differ, as after with_parameters; otherwise give initial a table of residents."
         )
     end = earlier._ending()
     was_on = dict(

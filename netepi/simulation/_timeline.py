@@ -220,6 +220,12 @@ class Timeline:
                         "last: factors, campaigns with an end or with doses, and steady imports."
                     )
                 self._changes.append((change, len(self.rules) - 1))
+                self._note_timing(measure, change.start, change.end, under_way)
+            if one.per is not None and one.above >= one.per:
+                self.slips.append(
+                    f"{one!r} has no effect: no level passes {one.above:g} per {one.per:g} "
+                    "residents. For a count of people give per=None."
+                )
             if not (one.then and self.rules[-1].patches.any()):
                 self.slips.append(f"{one!r} has no effect: it has no measure or matches no patch.")
         elif isinstance(found := self._resolve(one), Season):
@@ -232,6 +238,9 @@ class Timeline:
         else:
             first, last = found.start, found.end
             self._changes.append((found, None))
+        self._note_timing(one, first, last, under_way)
+
+    def _note_timing(self, one: Intervention, first: float, last: float, under_way: bool) -> None:
         if first > self.days:
             self.slips.append(
                 f"{one!r} has no effect: it starts on day {first:.10g}, and the run ends on "
