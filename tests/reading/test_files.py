@@ -56,6 +56,8 @@ SAME = {
     "title, no header": "Commuting by county\n" + BODY,
     "titles and notes": f"Commuting\nYear,2020\nUnit,people\n\n{FLOWS}\nSource: census, 2020\n1) a",
     "long title and note": "a,b,c,d,e\n" + FLOWS + "Made on:,1,2,3,4\n",
+    "title of two lines": '"Counts of those who work in a district not\ntheir own, by area, 2019"\n'
+    + FLOWS,
     "comments": "# made in 2020\n# origin to destination\n" + FLOWS,
     "separator line": "sep=;\n" + FLOWS.replace(",", ";"),
     "units": f"{HEADER}\ncode,code,persons\n{BODY}",

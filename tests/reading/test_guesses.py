@@ -73,6 +73,7 @@ GUESSES = {
     "Left out 'Total'": (None, TOWNS + "Total,131000\n", {}),
     "Left out 'Other'": (PLAIN, TOWNS + "Other,450\n", {}),
     "St Ives.*heading": (None, TOWNS.replace("Birch", "St Ives,\nBirch"), {}),
+    "#REF!.*heading": (None, "id,population\nElm,#REF!\n" + PARTS, {}),
     "differ in year": (
         None,
         "id,year,population\na,2019,70\na,2020,71\nb,2019,9\n",
@@ -173,7 +174,12 @@ def test_a_matrix_in_the_order_of_the_patch_table(read, write):
     for towns in (TOWNS, TOWNS + "Total,100000\n"):
         network = read(bare, towns, matrix_rows="origin", **stated)
         assert (counts(network)["Cedar", "Birch"], network.edges["count"].sum()) == (95, 845)
-    fewer = read(bare, matrix_rows="destination", exclude="Ash", **stated)
+    fewer = read(
+        bare.replace(" ", ",").replace("\n", ",\n"),
+        matrix_rows="destination",
+        exclude="Ash",
+        **stated,
+    )
     assert counts(fewer) == {("Birch", "Cedar"): 95, ("Cedar", "Birch"): 120}
     frame = pd.DataFrame(np.loadtxt(write(bare)))
     assert (

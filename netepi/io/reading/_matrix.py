@@ -35,10 +35,7 @@ def read_matrices(grids: list[Table], places: Places | None, read: Read) -> Flow
     table = concatenate([_melt(grid, places, read) for grid in grids])
     ends = [_ids.build([column], read.prefix) for column in table.columns[:2]]
     people = read_people(table, [2], read)
-    nameless = ends[0].blank
-    if nameless.any() and np.isclose(
-        2 * np.nansum(people.values[nameless]), np.nansum(people.values)
-    ):
+    if np.isclose(2 * np.nansum(people.values[ends[0].blank]), np.nansum(people.values)):
         ends[0] = ends[0].relabelled(label or "Total" for label in ends[0].labels)
     origin, destination = ends if read.matrix_rows == "origin" else ends[::-1]
     return Flows(origin, destination, people, (0, 1, 2))
@@ -47,9 +44,10 @@ def read_matrices(grids: list[Table], places: Places | None, read: Read) -> Flow
 def _labelled(grid: Table, places: Places) -> Table:
     """A matrix without ids, given those of the patch table, with or without its totals."""
     for ids in (places.listed, places.ids):
-        if len(grid) == len(grid.columns) == len(ids):
+        own, rest = grid.columns[: len(ids)], grid.columns[len(ids) :]
+        if len(grid) == len(own) == len(ids) and all(column.blank.all() for column in rest):
             names = [*((label,) for label in ids), ()]
-            return replace(grid, columns=[*grid.columns, Column.of_cells(ids)], names=names)
+            return replace(grid, columns=[*own, Column.of_cells(ids)], names=names)
     raise InputError(
         f"{grid.source} has {len(grid):,} rows and {len(grid.columns):,} columns. A matrix in the "
         f"order of the patches needs {len(places.ids):,} of each, and no ids or titles."

@@ -129,14 +129,16 @@ def _rows_of_places(ids: Column, people: People, read: Read) -> Bools:
         sentence = table.columns[people.positions[0]].test(lambda cell: cell.count(" ") > 2)
         below = np.cumsum(numbered) == numbered.sum()
         rows &= ~np.logical_or.accumulate(sentence & below)
-        if (amid := ~rows & named & wanted & ~below & (np.cumsum(numbered) > 0)).any():
+        # A first row with a slip for its number passes for a second row of the header.
+        slips = header - {names[0] for names in table.names if names}
+        slips = {t for t in slips if _form(t) in forms and not _words.words(t) & _words.HEADINGS}
+        amid = (named & ~below & (np.cumsum(numbered) > 0)) | ids.test(slips.__contains__)
+        if (amid := amid & ~rows & wanted).any():
             text = f"Took {table.quote(amid.argmax())}, with no population, for a heading."
             read.guess(f"{text} If it is a patch, give it one.", "exclude", ids.take(amid).labels)
-    if not rows.all():
-        read.note(
-            f"Skipped {counted(int((~rows).sum()), 'row')} of headings and notes, such as "
-            f"{table.quote(rows.argmin())}."
-        )
+    if skipped := int((~rows).sum()):
+        example = table.quote(rows.argmin())
+        read.note(f"Skipped {counted(skipped, 'row')} of headings and notes, such as {example}.")
     partial = people.withheld & numbered & ~people.absent() if people.withheld.any() else False
     _require_population(people, ids, rows & wanted & ~ids.blank & (people.faulty | partial))
     return rows
@@ -180,7 +182,7 @@ def _without_totals(places: Places, seen: list[Column], read: Read) -> Places:
     ids, people = places.ids, np.nan_to_num(places.people)
     excluded = _ids.named_by(ids, read.exclude)
     free = ~excluded & ~_ids.named_by(ids, read.keep)
-    nameless = np.array([bool(re.fullmatch(r"\(row \d+\)", label)) for label in ids], bool)
+    nameless = np.array([label.startswith("(row ") for label in ids], bool)
     totals = free & (_totals.labelled_totals(ids) | _named_as_total(places) | nameless)
     rest = free & ~totals & np.array([_words.is_remainder(label) for label in ids], bool)
     left = ~excluded & ~totals & ~rest
@@ -198,6 +200,7 @@ def _without_totals(places: Places, seen: list[Column], read: Read) -> Places:
     sums = [_totals.are_sums(people, parts | more) for more in (False, rest, rest | excluded)]
     if (doubted := (rest | totals & ~np.any(sums, axis=0)) & (people > 0)).any():
         places.guess_left_out(doubted, read)
+    stay = np.ones(len(ids), bool)
     for gone, why in [
         (excluded, "as excluded"),
         (totals, "as totals"),
@@ -205,9 +208,7 @@ def _without_totals(places: Places, seen: list[Column], read: Read) -> Places:
         (free & below, "as parts of the regions that the flows use"),
         (free & parents & ~below, "as totals of longer codes"),
     ]:
-        places = places.without(
-            gone[pd.Index(ids).isin(places.ids)], why, read, totals="totals" in why
-        )
+        places, stay = places.without(gone[stay], why, read, totals="totals" in why), stay & ~gone
     return places
 
 

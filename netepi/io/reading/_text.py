@@ -197,10 +197,10 @@ def _refuse_open_quote(
         for chunk in cells.chunks
     ):
         return
-    swallowed = pc.and_(
-        pc.match_substring_regex(cells, pattern),
-        pc.match_substring_regex(cells, rf"(?m)({mark} ?[\d.]+|^[\d.]+{mark}.*)\r?$"),
-    )
+    ends_as_row = rf"(?m)({mark} ?[\d.]+|^[\d.]+{mark}.*)\r?$"
+    title = rf"^([^\s{mark}]+ ){{7}}[^\d\s]"  # eight words, and no separator among them
+    found = [pc.match_substring_regex(cells, sign) for sign in (pattern, ends_as_row, title)]
+    swallowed = pc.and_not(pc.and_(*found[:2]), found[2])
     if (first := pc.index(swallowed, True).as_py()) >= 0:
         row = first if order is None else (order == first).argmax()
         raise InputError(
