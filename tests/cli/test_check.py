@@ -57,6 +57,7 @@ def test_check_has_a_flag_for_every_reading_option():
             ["--matrix-rows", "origin"],
         ),
         (TWO_DAYS, None, ["--flow-options", 'where={day="2020-01-02"}', "--exclude", "c"]),
+        (None, "id,year,population\na,2019,70\na,2020,71\n", ["--repeated-ids", "sum"]),
         (None, "Area,Population,\n,2020,2021\na,51,52\nb,70,75\n", ["--population", "2021"]),
     ],
 )

@@ -141,8 +141,9 @@ class Log:
         if self.strict:
             raise InputError(f"A strict read makes no guess. {text}")
         self.figures.setdefault("guesses", []).append(text)
-        earlier = self.inferred.get(argument)
-        self.inferred[argument] = earlier + value if isinstance(earlier, list) else earlier or value
+        if isinstance(earlier := self.inferred.get(argument), list | dict):
+            value = earlier + value if isinstance(earlier, list) else earlier | value
+        self.inferred[argument] = value
         warn(text)
 
     def used(self, role: str, name: str) -> None:
