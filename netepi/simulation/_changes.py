@@ -176,9 +176,7 @@ class Resolver:
         by_home = owner == "patches" and keys[0] not in OF_PLACES
         values = {**self._model._parameters.arrays, ("recruitment",): self._system.births}
         if not any(values[key].any() for key in keys):
-            self.slips.append(
-                f"{one!r} has no effect: {one.name} is 0 everywhere. Give it a value."
-            )
+            self.slips.append(f"{one!r} has no effect: {one.name} is 0. Give it a value.")
         if one.groups is not None and not by_home:
             raise InputError(f"{one.name} does not belong to a group; leave out groups.")
         if owner in ("edges", "model") and not isinstance(one.factor, float):

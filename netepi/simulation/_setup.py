@@ -97,9 +97,7 @@ def _difference(old: Model, new: Model) -> str:
         "other groups": old._homes.names != new._homes.names,
         "other patches": not old.network.ids.equals(new.network.ids),
     }
-    return next(
-        (what for what in differs if differs[what]), "other sites (its class, or its edges)"
-    )
+    return next((what for what in differs if differs[what]), "another class or other edges")
 
 
 def _carried_on(model: Model, earlier: Run, interventions: tuple[Intervention, ...]) -> Start:
