@@ -75,10 +75,12 @@ from .stability import Certificate as Certificate
 from .stability import Check as Check
 from .stability import Equilibria as Equilibria
 from .stability import Evidence as Evidence
+from .stability import FinalSize as FinalSize
 from .stability import LyapunovFunction as LyapunovFunction
 from .stability import TreeIdentity as TreeIdentity
 from .stability import certify as certify
 from .stability import equilibria as equilibria
+from .stability import final_size as final_size
 from .stability import spanning_trees as spanning_trees
 from .stability import tree_identity as tree_identity
 from .stability import tree_weights as tree_weights

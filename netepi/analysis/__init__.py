@@ -1,5 +1,6 @@
 """What can be computed without simulating: R0, equilibria and their local stability."""
 
+from netepi.analysis import _structure as structure
 from netepi.analysis._endemic import endemic_state
 from netepi.analysis._equilibrium import (
     Equilibrium,
@@ -8,7 +9,7 @@ from netepi.analysis._equilibrium import (
     equilibrium_at,
 )
 from netepi.analysis._isolated import Bounds
-from netepi.analysis._local_stability import LocalStability, conserved_totals
+from netepi.analysis._local_stability import LocalStability, slowest_wave
 from netepi.analysis._r0 import ReproductionNumber, r0
 
 __all__ = [
@@ -16,10 +17,11 @@ __all__ = [
     "Equilibrium",
     "LocalStability",
     "ReproductionNumber",
-    "conserved_totals",
     "disease_free_equilibrium",
     "endemic_equilibrium",
     "endemic_state",
     "equilibrium_at",
     "r0",
+    "slowest_wave",
+    "structure",
 ]

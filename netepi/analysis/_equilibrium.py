@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import sparse
 
 from netepi._arrays import Floats, frozen, ratio
 from netepi._display import Printable
@@ -14,8 +13,8 @@ from netepi._errors import ConvergenceError, NoEndemicEquilibrium
 from netepi.analysis._endemic import endemic_state
 from netepi.analysis._local_stability import LocalStability, disease_free_stability, local_stability
 from netepi.analysis._r0 import r0
-from netepi.linalg import reachable
-from netepi.models import Flows, Model, System, disease_free_state, system_of
+from netepi.analysis._structure import burns_out, pruned, spread_is_bounded
+from netepi.models import Flows, Model, disease_free_state, system_of
 
 _MOST_RESIDUAL = 1e-8
 
@@ -71,7 +70,7 @@ class Equilibrium(Printable):
     @property
     def endemic(self) -> bool:
         """Whether anyone is infected."""
-        return bool(self._state[list(self.model._system.infected)].any())
+        return bool(self._state[list(pruned(self.model._system).infected)].any())
 
     @cached_property
     def stability(self) -> LocalStability:
@@ -114,6 +113,7 @@ class Equilibrium(Printable):
             ("people", "; ".join(totals)),
             ("residual", f"{self.residual:.1e}"),
             ("stability", self.stability._describe()[0]),
+            *(self.stability._describe()[1] if self.endemic else ()),
         ]
         if not np.allclose(drift := self.drift.dropna(), 1, rtol=1e-6):
             rows.append(("drift", f"{drift.min():.3g} to {drift.max():.3g} of given populations"))
@@ -158,7 +158,7 @@ def endemic_equilibrium(model: Model) -> Equilibrium:
     """
     system = system_of(model)
     _refuse_if_impossible(model)
-    found = endemic_state(system)
+    found = endemic_state(pruned(system))
     if found is None:
         raise NoEndemicEquilibrium(
             "No endemic equilibrium was found: in the search from infection everywhere, infection "
@@ -184,17 +184,14 @@ def equilibrium_at(model: Model, state: Floats) -> Equilibrium:
 
 
 def _refuse_if_impossible(model: Model) -> None:
-    system = model._system
-    if Flows(system, system.infected).singular:
-        return
-    sources = [step.source for step in system.new_infections]
-    if not system.births.any() and _nobody_returns(system, sources):
+    system = pruned(model._system)
+    if burns_out(system):
         raise NoEndemicEquilibrium(
             "No endemic equilibrium exists: with no births and no way back to being "
             "susceptible, every outbreak ends. Add births (death > 0) or waning immunity.",
             proved=True,
         )
-    if _at_most_disease_free_spread(system):
+    if spread_is_bounded(system) and not Flows(model._system, model._system.infected).singular:
         number = r0(model)
         if number.upper < 1:
             raise NoEndemicEquilibrium(
@@ -207,29 +204,3 @@ def _refuse_if_impossible(model: Model) -> None:
                 "No endemic equilibrium was found: R0 is 1 to within rounding, where the endemic "
                 "equilibrium merges with the disease-free one."
             )
-
-
-def _nobody_returns(system: System, compartments: list[int]) -> bool:
-    """Whether no path of transitions leads from an infected compartment to any of these."""
-    links = np.zeros((system.shape[0],) * 2)
-    for step in (*system.transitions, *system.infections):
-        links[step.target, step.source] += step.rate.max()
-    infected = np.isin(np.arange(len(links)), system.infected)
-    return not reachable(sparse.csr_array(links), infected)[compartments].any()
-
-
-def _at_most_disease_free_spread(system: System) -> bool:
-    """Whether, at every equilibrium, new infections are at most ``F @ infected``."""
-    if not system.all_susceptible or any(step.source != 0 for step in system.infections):
-        return False
-    if system.by_shares:
-        return True  # S / N <= 1
-    if system.equal_deaths and system.equal_travel:
-        return True  # N is as without infection, and S <= N
-    targets = [step.target for step in system.infections]
-    no_return = _nobody_returns(system, [0]) and set(targets) <= set(system.infected)
-    return (
-        not any(force.standard for force in system.forces)
-        and no_return
-        and bool(system.death[0].all())
-    )  # S <= S0

@@ -1,7 +1,8 @@
 """Whether small disturbances of an equilibrium die away."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,9 @@ from scipy.sparse.csgraph import connected_components
 
 from netepi._arrays import EPS, Bools, Floats, Ints, ratio, sum_by
 from netepi._display import Printable
+from netepi._memory import once
 from netepi.analysis._growth import growth_rate
+from netepi.analysis._structure import counts_everyone, fixed_population, pruned, removed
 from netepi.linalg import closed_classes
 from netepi.models import Flows, Linearisation, Model, NextGeneration, System, next_generation
 
@@ -33,23 +36,48 @@ class LocalStability(Printable):
     method : str
         How. Every eigenvalue is computed for a small system; for a large one Arnoldi's method
         searches for the leading ones, which is strong evidence but no proof.
+    damping_days, period_days : float or None
+        Of the slowest mode that involves infection, computed when first asked for. It shrinks by
+        a factor e in ``damping_days``, which is None unless it is seen to shrink. The period is
+        None if it does not oscillate. ``eigenvalue`` is often a slower mode, of births and deaths.
     """
 
     stable: bool | None
     eigenvalue: complex
     method: str
+    _find_wave: Callable[[], "LocalStability"] | None = field(default=None, compare=False)
+
+    @cached_property
+    def _wave(self) -> "LocalStability":
+        return self._find_wave() if self._find_wave else self
+
+    @property
+    def damping_days(self) -> float | None:
+        """The days in which the slowest mode that involves infection shrinks by a factor e."""
+        rate = self._wave.eigenvalue.real
+        return -1 / rate if self._wave.stable and rate < 0 else None
+
+    @property
+    def period_days(self) -> float | None:
+        """The days between that mode's peaks."""
+        value = self._wave.eigenvalue
+        # Rounding splits a repeated real eigenvalue into a pair with a tiny imaginary part.
+        return 2 * np.pi / value.imag if value.imag > 1e-4 * abs(value) else None
 
     def to_dict(self) -> dict[str, Any]:
         """The fields, ready for JSON."""
         leading = {"real": self.eigenvalue.real, "imag": self.eigenvalue.imag}
-        return {"stable": self.stable, "eigenvalue": leading, "method": self.method}
+        waves = {"damping_days": self.damping_days, "period_days": self.period_days}
+        return {"stable": self.stable, "eigenvalue": leading, "method": self.method, **waves}
 
     def _describe(self) -> tuple[str, list[tuple[str, str]]]:
         word = {True: "stable", False: "unstable", None: "neutral or undecided"}[self.stable]
         value = f"{self.eigenvalue.real:.4g}"
         if self.eigenvalue.imag:
             value += f" ± {abs(self.eigenvalue.imag):.4g}i"
-        return f"locally {word} (leading eigenvalue {value} per day; {self.method})", []
+        times = ("damping time", self.damping_days), ("period of waves", self.period_days)
+        rows = [(name, f"{days:,.1f} days") for name, days in times if days]
+        return f"locally {word} (leading eigenvalue {value} per day; {self.method})", rows
 
 
 def conserved_totals(system: System, state: Floats) -> Ints:
@@ -62,7 +90,17 @@ def conserved_totals(system: System, state: Floats) -> Ints:
 
 def local_stability(system: System, state: Floats) -> LocalStability:
     """Judge an equilibrium by the Jacobian's eigenvalue of largest real part."""
-    return _despite_empty_patches(system, state, lambda each: _linear_stability(each, state))
+    found = _despite_empty_patches(system, state, partial(_linear_stability, state=state))
+    if counts_everyone(system) and not fixed_population(system):
+        return found  # Infection changes the population, which changes the force.
+    return replace(found, _find_wave=partial(slowest_wave, system, state))
+
+
+def slowest_wave(system: System, state: Floats) -> LocalStability:
+    """Judge an equilibrium by the slowest of the modes that involve infection."""
+    judge = partial(_linear_stability, state=state, waves=True)
+    key = "wave", hash(state.tobytes())
+    return once(system, key, lambda: _despite_empty_patches(pruned(system), state, judge))
 
 
 def disease_free_stability(model: Model, state: Floats) -> LocalStability:
@@ -107,16 +145,29 @@ def _empty_regardless(system: System, emptied: Bools) -> bool:
     return not (entered | held)[rows].any()
 
 
-def _linear_stability(system: System, state: Floats) -> LocalStability:
+def _linear_stability(system: System, state: Floats, waves: bool = False) -> LocalStability:
     # Where the force is 0, people could still be infected: only totals that infection cannot
     # change are conserved.
-    fix_totals = _projection(conserved_totals(system, state + 1.0), state.ravel())
+    totals, sink = conserved_totals(system, state + 1.0), []
+    ignored = removed(system) if waves and not counts_everyone(system) else []
+    if waves and fixed_population(system):
+        # Infection leaves each site's total alone, and then the removed act only through it.
+        ignored = removed(system)
+        totals, sink = np.tile(np.arange(state.shape[1]), len(state)), ignored[:1]
+    project = _projection(totals, state.ravel())
+
+    def fix_totals(change: Floats) -> Floats:
+        kept = project(change).reshape(*change.shape[:-1], *state.shape)
+        kept[..., ignored, :] = 0.0
+        kept[..., sink, :] = -kept.sum(axis=-2, keepdims=True)
+        return kept.reshape(change.shape)
+
     # In these units every row counts alike, and the Jacobian is far nearer to normal.
     unit = np.sqrt(np.maximum(state, 1e-6 * state.sum(axis=0)).ravel())
     unit[unit == 0] = unit[unit > 0].min(initial=1.0)
     if state.size <= _MOST_DENSE:
         return _from_all_eigenvalues(system, state, fix_totals, unit)
-    return _by_arnoldi(system, state, fix_totals, unit)
+    return _by_arnoldi(system, state, fix_totals, unit, 0.1 if waves else 1.0)
 
 
 def _projection(totals: Ints, state: Floats) -> Callable[[Floats], Floats]:
@@ -140,8 +191,9 @@ def _from_all_eigenvalues(
     identity = np.eye(state.size)
     jacobian = Linearisation(system, state).operator() @ identity
     size = max(float(np.abs(jacobian.diagonal()).max()), 1e-300)
-    # This moves each conserved total's eigenvalue from 0 to far left, and no other (Brauer).
-    jacobian -= 4 * size * (identity - fix_totals(identity).T)
+    # This moves the eigenvalues of whatever is held fixed to far left, and no other (Brauer).
+    fixed = fix_totals(identity).T
+    jacobian = fix_totals(jacobian.T).T @ fixed - 4 * size * (identity - fixed)
     jacobian *= unit / unit[:, None]
     values = np.linalg.eigvals(jacobian)
     leading, error = complex(values[np.argmax(values.real)]), 1e-11 * size
@@ -166,9 +218,12 @@ def _surely_grows(matrix: Floats) -> bool:
 
 
 def _by_arnoldi(
-    system: System, state: Floats, fix_totals: Callable[[Floats], Floats], unit: Floats
+    system: System, state: Floats, fix_totals: Callable[[Floats], Floats], unit: Floats, goal: float
 ) -> LocalStability:
-    """Arnoldi's method on ``inv(shift - J)``, which packs all fast decay together near 0."""
+    """Arnoldi's method on ``inv(shift - J)``, which packs all fast decay together near 0.
+
+    It stops once the leader's error is below the share ``goal`` of its real part.
+    """
     shift = _slow_time_scale(system, state)
     resolvent = Linearisation(system, state, shift)
     basis = np.empty((_MOST_ARNOLDI_STEPS + 1, state.size))
@@ -187,14 +242,14 @@ def _by_arnoldi(
         length = hessenberg[steps, steps - 1] = np.linalg.norm(vector)
         exhausted = length < 1e-7 / shift
         if exhausted or (steps >= fewest and steps % 10 == 0):
-            result = _from_ritz_values(hessenberg[: steps + 1, :steps], shift)
-            if exhausted or result.stable is not None:
+            leading, error = _from_ritz_values(hessenberg[: steps + 1, :steps], shift)
+            if exhausted or error < goal * abs(leading.real):
                 break
         basis[steps] = vector / length
-    return result
+    return _judged(leading, error, "Arnoldi estimate")
 
 
-def _from_ritz_values(hessenberg: Floats, shift: float) -> LocalStability:
+def _from_ritz_values(hessenberg: Floats, shift: float) -> tuple[complex, float]:
     ritz, vectors = np.linalg.eig(hessenberg[:-1])
     # The conserved totals, and the very fastest decay, are 0 here to within the solves' error.
     kept = np.abs(ritz) * shift > 1e-5
@@ -202,10 +257,12 @@ def _from_ritz_values(hessenberg: Floats, shift: float) -> LocalStability:
     errors = (hessenberg[-1, -1] * np.abs(vectors[-1, kept]) + 1e-7 / shift) / np.abs(
         ritz[kept]
     ) ** 2
+    noise = (errors > np.abs(values)) & (np.abs(values) > 100 * shift)
+    values = np.where(noise, -np.abs(values), values)
     # One eigenvalue clearly on the right settles it; stability needs the leader clearly left.
     clearly_right = values.real > errors
     leader = int(np.argmax(np.where(clearly_right | ~clearly_right.any(), values.real, -np.inf)))
-    return _judged(complex(values[leader]), errors[leader], "Arnoldi estimate")
+    return complex(values[leader]), errors[leader]
 
 
 def _slow_time_scale(system: System, state: Floats) -> float:

@@ -20,13 +20,14 @@ from netepi.models import Model
 from netepi.network import PatchNetwork
 from netepi.simulation import Intervention, simulate
 from netepi.simulation.stochastic import ensemble
-from netepi.stability import Certificate, certify
+from netepi.stability import Certificate, certify, final_size
 
 _Result = TypeVar("_Result")
 
 # What an ensemble takes from [simulation], so that both describe the same outbreak.
 _SHARED = ("days", "infected", "every", "initial", "interventions")
-_ANALYSES = ("endemic", "sensitivity")
+_ANALYSES = {"endemic": True, "sensitivity": True, "final_size": False}
+"""Whether each is computed by default."""
 
 
 def run_scenario(scenario: Section, out: Path | None, network: PatchNetwork | None = None) -> None:
@@ -38,8 +39,10 @@ def run_scenario(scenario: Section, out: Path | None, network: PatchNetwork | No
     scenario.table("simulation").check(simulate, ["model", "interventions"])
     scenario.table("ensemble").check(ensemble, ["model", *_SHARED])
     scenario.table("allocation").check(allocate, ["model"])
-    scenario.table("analysis").allow(_ANALYSES)
-    wanted = [name for name in _ANALYSES if scenario.table("analysis").get(name, bool, True)]
+    scenario.table("analysis").allow(tuple(_ANALYSES))
+    wanted = [
+        name for name, on in _ANALYSES.items() if scenario.table("analysis").get(name, bool, on)
+    ]
     output = Output.from_scenario(scenario, out)
 
     network = build_network(scenario.table("network")) if network is None else network
@@ -70,13 +73,16 @@ def _compute(
     results = Results(simulation.call(simulate, model=model, interventions=interventions))
     say(f"\n{results.run}")
     if interventions:
-        say("\nR0, the verdict and the equilibria are those of the model without interventions.")
+        say("\nR0, the verdict and the long run are those of the model without interventions.")
 
     results.r0 = _attempt("R0", partial(r0, model))
     results.certificate = _attempt("The certificate", partial(certify, model))
     results.disease_free = _attempt(None, partial(disease_free_equilibrium, model))
     if "endemic" in wanted:
         results.endemic = _attempt("Endemic equilibrium", partial(endemic_equilibrium, model))
+    if "final_size" in wanted:
+        start = {key: simulation.values.get(key) for key in ("infected", "initial")}
+        results.final_size = _attempt("Final size", partial(final_size, model, **start))
     if "sensitivity" in wanted:
         results.sensitivity = _attempt(None, partial(sensitivity, model))
     if "allocation" in scenario:
@@ -110,4 +116,4 @@ def _in_brief(result: object) -> str:
         return str(result)
     wrapper = textwrap.TextWrapper(96, "  ", "  ", break_on_hyphens=False)
     paragraphs = map(wrapper.fill, (result.statement, *result.limits))
-    return "\n".join([f"Verdict: {result.verdict}", *paragraphs])
+    return "\n".join([result._describe()[0], *paragraphs])

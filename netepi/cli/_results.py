@@ -7,7 +7,7 @@ from netepi.analysis import Equilibrium, ReproductionNumber
 from netepi.analysis.decisions import Allocation, Sensitivity
 from netepi.simulation import Run
 from netepi.simulation.stochastic import Ensemble
-from netepi.stability import Certificate
+from netepi.stability import Certificate, FinalSize
 
 
 @dataclass
@@ -19,6 +19,7 @@ class Results:
     certificate: Certificate | NetepiError | None = None
     disease_free: Equilibrium | NetepiError | None = None
     endemic: Equilibrium | NetepiError | None = None
+    final_size: FinalSize | NetepiError | None = None
     sensitivity: Sensitivity | NetepiError | None = None
     allocation: Allocation | None = None
     ensemble: Ensemble | None = None

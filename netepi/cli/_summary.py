@@ -40,6 +40,7 @@ def summary(results: Results, scenario: Mapping[str, Any], files: list[str]) -> 
         "certificate": results.certificate,
         "disease_free_equilibrium": results.disease_free,
         "endemic_equilibrium": results.endemic,
+        "final_size": results.final_size,
         "sensitivity": results.sensitivity,
         "allocation": results.allocation,
         "ensemble": results.ensemble,

@@ -7,6 +7,7 @@ however small it is and however near the matrix is to singular.
 """
 
 from netepi.linalg._arrowhead import Arrowheads
+from netepi.linalg._definite import Definite, definite
 from netepi.linalg._elimination import CoreTooLarge, Elimination
 from netepi.linalg._graphs import closed_classes, reachable
 from netepi.linalg._in_turn import InTurn
@@ -19,6 +20,7 @@ from netepi.linalg._tree_weights import log_tree_weights
 __all__ = [
     "Arrowheads",
     "CoreTooLarge",
+    "Definite",
     "Elimination",
     "FactoredOperator",
     "InTurn",
@@ -27,6 +29,7 @@ __all__ = [
     "Solver",
     "closed_classes",
     "component_roots",
+    "definite",
     "diagonal",
     "joined",
     "layered_solver",

@@ -89,7 +89,8 @@ def _resolve_tiny(system: System, flows: Flows, state: Floats) -> int:
     if passes:
         logs = logs.reshape(flows.leak.shape)
         if system.by_shares:
-            place, most = system.movement.site_place, np.full(system.shape[1], -np.inf)
+            place = system.movement.site_place % system.n_patches
+            most = np.full(system.shape[1], -np.inf)
             np.maximum.at(most, place, logs.max(axis=0))
             logs += np.nan_to_num(np.maximum(np.log(_FEWEST) - most, 0), posinf=0)[place]
         state[flows.compartments] = np.where(people > 0, people, np.exp(logs).ravel()).reshape(

@@ -4,11 +4,13 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import groupby
+from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
 from netepi._display import Printable
+from netepi._files import PathLike
 from netepi.analysis import Equilibrium, ReproductionNumber, equilibrium_at, r0
 from netepi.models import Model, system_of
 from netepi.stability import _wording
@@ -16,10 +18,13 @@ from netepi.stability._check import Check, plain_id
 from netepi.stability._components import component_table
 from netepi.stability._evidence import Evidence, gather_evidence
 from netepi.stability._facts import SOLVER_FAILURES, Facts
-from netepi.stability._judge import holds, judge
+from netepi.stability._hypotheses import holds
+from netepi.stability._judge import judge
 from netepi.stability._lyapunov import LyapunovFunction
-from netepi.stability._margin import infected_everywhere, margins
-from netepi.stability._theorems import MARGIN, THEOREMS, Verdict
+from netepi.stability._margin import margins
+from netepi.stability._network_test import network_margins
+from netepi.stability._saving import save_proof
+from netepi.stability._theorems import BURNOUT, MARGIN, NETWORK, THEOREMS, Verdict
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -34,8 +39,12 @@ class Certificate(Printable):
         equilibrium attracts them all), ``"persistent"`` (infection stays above a positive level
         in every patch), ``"invasion"`` (the disease-free state is unstable, and no more is
         proved) or ``"undecided"``.
-    statement : str
-        The same in plain words, for a report.
+    burns_out : bool
+        Whether it is proved that the infection ends, from every start and whatever R0.
+    statement, outlook : str
+        The same in plain words, to quote; and the part of that which gives the level, and how it
+        is reached. Both are worded when first asked for. Above 50,000 equations only ``outlook``
+        waits for the damping time and period.
     theorem, source, starts : str or None
         The theorem's name, where it is published, and the starts that it covers.
     limits : tuple of str
@@ -51,7 +60,7 @@ class Certificate(Printable):
 
     model: Model
     verdict: Verdict
-    statement: str
+    burns_out: bool
     theorem: str | None
     source: str | None
     starts: str | None
@@ -61,6 +70,19 @@ class Certificate(Printable):
     r0: ReproductionNumber
     sides: dict[str, Verdict] | None
     _facts: Facts = field(kw_only=True)
+
+    @cached_property
+    def outlook(self) -> str:
+        """At what level the infection settles or ends, and how it gets there; or nothing."""
+        return _wording.outlook(self.model, self._facts, self.verdict, patient=True)
+
+    @cached_property
+    def statement(self) -> str:
+        """What happens, at what level, how it gets there, and on whose authority."""
+        claim = _wording.claim(self._facts, self.verdict, self.starts, self.sides)
+        authority = _wording.authority(self.source, self.extensions)
+        outlook = _wording.outlook(self.model, self._facts, self.verdict, patient=False)
+        return " ".join(filter(None, (claim, authority, outlook)))
 
     @property
     def disease_free_stable(self) -> bool | None:
@@ -83,15 +105,18 @@ class Certificate(Printable):
 
     @property
     def margins(self) -> pd.Series | None:
-        """Each patch's margin, at most 1; the margin test needs them all to be positive.
+        """Each patch's margin, at most 1: positive where the test holds, and NaN if it is empty.
 
-        None unless this is the model of Li and Shuai, with an equilibrium that was found and
-        has infection in every patch.
+        They are those of the margin test for the model of Li and Shuai, unless only the network
+        test passes; and otherwise those of the network test. None if neither test gets that far.
         """
-        facts, needs = self._facts, filter(None, (MARGIN.family, *MARGIN.hypotheses))
-        if self.r0.lower > 1 and holds(facts, *needs, infected_everywhere):
-            with suppress(*SOLVER_FAILURES):
-                return pd.Series(facts.once(margins), index=facts.ids, name="margin", copy=True)
+        tests = [(MARGIN, -1, margins), (NETWORK, -2, network_margins)]
+        for theorem, numerical, by_patch in tests[self.theorem == NETWORK.name :]:
+            needs = *theorem.hypotheses, *theorem.in_turn[:numerical]
+            if self.r0.lower > 1 and theorem.concerns(self._facts) and holds(self._facts, *needs):
+                with suppress(*SOLVER_FAILURES):
+                    values = self._facts.once(by_patch)
+                    return pd.Series(values, index=self._facts.ids, name="margin", copy=True)
         return None
 
     @property
@@ -118,6 +143,19 @@ class Certificate(Printable):
         """
         return gather_evidence(self.model, self._facts, self.lyapunov, samples, seed)
 
+    def save(self, path: PathLike) -> Path:
+        """Write the proof of the network test to a ``.npz`` file, and return its path.
+
+        The file holds the model's equations, the equilibrium, the weights, the matrices and
+        their witnesses. ``examples/verify_certificate.py`` checks it with NumPy and SciPy alone.
+
+        Raises
+        ------
+        InputError
+            Unless the network test passes. The other verdicts rest on no matrix: see `to_dict`.
+        """
+        return save_proof(self._facts, path)
+
     def to_dict(self) -> dict[str, Any]:
         """Everything but the Lyapunov function and the margins, ready for JSON.
 
@@ -125,6 +163,7 @@ class Certificate(Printable):
         """
         return {
             "verdict": self.verdict,
+            "burns_out": self.burns_out,
             "statement": self.statement,
             "theorem": self.theorem,
             "source": self.source,
@@ -137,6 +176,11 @@ class Certificate(Printable):
             "checks": [check.to_dict() for check in self.checks],
             "components": self._component_list(),
         }
+
+    @property
+    def _used(self) -> tuple[str | None, ...]:
+        """The names of the theorems that apply."""
+        return self.theorem, BURNOUT.name
 
     def _reducible(self) -> bool:
         with suppress(*SOLVER_FAILURES):
@@ -162,9 +206,9 @@ class Certificate(Printable):
             count = self._facts.component.max() + 1
             rows.append(("components", f"infection circulates in {count:,}: see .components"))
         for name, checks in groupby(self.checks, key=lambda check: check.theorem):
-            rows.append(("theorem" if name == self.theorem else "not met", name))
+            rows.append(("theorem" if name in self._used else "not met", name))
             rows += [(f"  {word}", text) for word, text in (check._row() for check in checks)]
-        return f"Verdict: {self.verdict}", rows
+        return f"Verdict: {self.verdict}{_wording.burnout_note(self._facts, self.verdict)}", rows
 
 
 def certify(model: Model) -> Certificate:
@@ -178,24 +222,25 @@ def certify(model: Model) -> Certificate:
     --------
     >>> import netepi as ne
     >>> network = ne.datasets.us_air_travel()
-    >>> ne.certify(ne.ResidenceModel(network, ne.SIS(beta=0.5, gamma=0.2))).verdict
-    'endemic'
     >>> ne.certify(ne.ResidenceModel(network, ne.SIRS(beta=0.5, gamma=0.2, nu=0.01))).verdict
-    'invasion'
+    'endemic'
+    >>> ne.certify(ne.ResidenceModel(network, ne.SIR(beta=0.5, gamma=0.2))).burns_out
+    True
     """
     system, number = system_of(model), r0(model)
     facts = Facts(system, model.network.ids, number)
     judgement, sides = judge(facts)
     theorem = judgement.theorem
+    source, extensions = theorem.credit(facts) if theorem else (None, ())
     return Certificate(
         model,
         judgement.verdict,
-        _wording.statement(facts, judgement, sides),
+        facts.burns_out,
         theorem.name if theorem else None,
-        theorem.source if theorem else None,
+        source,
         theorem.starts(facts) if theorem else None,
-        _wording.limits(judgement.verdict),
-        theorem.extended_to(facts) if theorem else (),
+        _wording.limits(facts, judgement.verdict),
+        extensions,
         judgement.checks,
         number,
         sides,

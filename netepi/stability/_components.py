@@ -11,19 +11,18 @@ from scipy.sparse.csgraph import connected_components
 from netepi._arrays import Bools, Floats, Ints
 from netepi.linalg import component_roots, reachable
 from netepi.models import NextGeneration, System, restricted
-from netepi.stability import _hypotheses as has
 from netepi.stability._facts import Facts
-from netepi.stability._judge import holds, judge
+from netepi.stability._hypotheses import holds
+from netepi.stability._judge import judge
+from netepi.stability._long_run import continuous_force
+from netepi.stability._theorems import MONOTONE
 
 GLOBAL_VERDICTS = "extinction", "endemic", "persistent"
 
 
-def monotone(facts: Facts) -> bool:
-    """Whether more infection anywhere can only lead to more infection everywhere."""
-    return holds(facts, has.sis, has.equal_deaths, has.equal_travel) and (
-        holds(facts, has.keeps_homes, has.no_media)
-        or holds(facts, has.standard_migration, has.smooth_media)
-    )
+def monotone_by_patch(facts: Facts) -> bool:
+    """Whether the system is monotone, and each patch lies in one component."""
+    return not facts.grouped and holds(facts, *MONOTONE, continuous_force)
 
 
 def own_r0(facts: Facts) -> Floats:
@@ -52,7 +51,7 @@ def component_table(facts: Facts, verdict: str) -> pd.DataFrame:
     verdicts = np.full(len(facts.ids), "undecided", dtype=object)
     if verdict in GLOBAL_VERDICTS or not facts.component.any():
         verdicts[:] = verdict
-    elif monotone(facts):
+    elif monotone_by_patch(facts):
         verdicts[~downstream(facts, upper >= 1)] = "extinction"
         verdicts[downstream(facts, lower > 1)] = "endemic"
     elif len(groups := _separate_groups(facts.system)) > 1:
@@ -61,7 +60,7 @@ def component_table(facts: Facts, verdict: str) -> pd.DataFrame:
             alone = judge(Facts(system, facts.ids[patches], NextGeneration(system).root()))[0]
             if alone.verdict in GLOBAL_VERDICTS or np.ptp(facts.component[patches]) == 0:
                 verdicts[patches] = alone.verdict
-    verdicts[facts.empty & (verdicts == "endemic")] = "extinction"
+    verdicts[facts.empty & np.isin(verdicts, GLOBAL_VERDICTS)] = "extinction"
     columns = {"component": facts.component, "r0": (lower + upper) / 2, "verdict": verdicts}
     return pd.DataFrame(columns, index=facts.ids)
 

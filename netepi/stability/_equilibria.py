@@ -10,15 +10,16 @@ import pandas as pd
 from netepi._arrays import Bools, Floats
 from netepi._display import Printable, counted
 from netepi._errors import InputError, listed
-from netepi.analysis import Equilibrium, conserved_totals, endemic_state, equilibrium_at
-from netepi.linalg import closed_classes, reachable
+from netepi.analysis import Equilibrium, endemic_state, equilibrium_at, structure
+from netepi.linalg import reachable
 from netepi.models import Flows, Model, NextGeneration, System
 from netepi.stability import _hypotheses as has
 from netepi.stability._certificate import Certificate, certify
 from netepi.stability._check import plain_id
-from netepi.stability._components import downstream, monotone, own_r0
+from netepi.stability._components import downstream, monotone_by_patch, own_r0
 from netepi.stability._facts import SOLVER_FAILURES, Facts, strong_components
-from netepi.stability._judge import holds
+from netepi.stability._hypotheses import holds
+from netepi.stability._long_run import scarred
 from netepi.stability._theorems import LI_SHUAI_MODEL
 
 _MOST_SETS = 256
@@ -68,7 +69,7 @@ class Equilibria(Printable, Sequence[Equilibrium]):
         rows = [
             (
                 f"in {listed(_infected_ids(one))}" if one.endemic else "no infection",
-                repr(one.stability),
+                one.stability._describe()[0],
             )
             for one in self
         ]
@@ -98,7 +99,8 @@ def equilibria(model: Model) -> Equilibria:
     facts = certificate._facts
     found = [equilibrium_at(model, facts.disease_free)]
     failures = 0
-    for force in () if certificate.verdict == "extinction" else _starting_forces(facts.system):
+    ends = certificate.verdict == "extinction" or certificate.burns_out
+    for force in () if ends else _starting_forces(facts.system):
         try:
             steady = endemic_state(facts.system, force)
             if steady is not None and not any(_same(steady[0], one._state) for one in found):
@@ -117,7 +119,7 @@ def _same(one: Floats, other: Floats) -> bool:
 
 
 def _infected(equilibrium: Equilibrium) -> Bools:
-    system = equilibrium.model._system
+    system = structure.pruned(equilibrium.model._system)
     return system.by_residence(equilibrium._state[list(system.infected)].sum(axis=0)) > 0
 
 
@@ -158,7 +160,7 @@ def _completeness(certificate: Certificate, found: list[Equilibrium]) -> tuple[b
             False,
             "People can stay immune for ever, so the disease-free states form a continuum.",
         )
-    if not _totals_fix_the_susceptible(facts.system):
+    if scarred(facts.system, range(facts.system.shape[0])).any():
         return False, (
             "An outbreak changes for good how many people live in some patches, so the "
             "disease-free states form a continuum."
@@ -186,23 +188,13 @@ def _completeness(certificate: Certificate, found: list[Equilibrium]) -> tuple[b
     )
 
 
-def _totals_fix_the_susceptible(system: System) -> bool:
-    """Whether each set of sites that keeps its susceptible has a conserved total to itself."""
-    flows = Flows(system, [0])
-    kept = closed_classes(flows.arcs(), flows.leak[0])
-    if kept.max() < 0:
-        return True
-    totals = conserved_totals(system, np.ones(system.shape))[: len(kept)][kept >= 0]
-    return bool(totals.min() >= 0) and len(np.unique(totals)) == kept.max() + 1
-
-
 def _one_for_each_set(facts: Facts) -> str | None:
     """The argument, if there is one, that the infected patches determine the equilibrium."""
-    if monotone(facts):
+    if monotone_by_patch(facts):
         return "the system is monotone"
     if not facts.meets_at_home or facts.system.movement.arcs(facts.system.infectious[0]).nnz:
         return None
-    if holds(facts, has.mass_action_migration, *LI_SHUAI_MODEL):
+    if holds(facts, *LI_SHUAI_MODEL):
         return "its equations are linear"
     if holds(facts, has.standard_migration, has.sis, has.positive_recruitment, has.positive_deaths):
         return "Gao and Ruan, 2011, Theorem 3.8, extended to any number of patches"

@@ -1,7 +1,8 @@
 """What the theorems ask about a compiled model. Each answer is computed once, when first needed."""
 
 from collections.abc import Callable
-from functools import cached_property
+from functools import cached_property, reduce
+from operator import add
 from typing import Any, NamedTuple, Protocol, TypeVar
 
 import numpy as np
@@ -10,8 +11,9 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 from netepi._arrays import Bools, Floats, Ints
-from netepi._errors import NetepiError, NoEndemicEquilibrium
-from netepi.analysis import endemic_state
+from netepi._errors import ConvergenceError, NetepiError
+from netepi._memory import once
+from netepi.analysis import endemic_state, structure
 from netepi.linalg import closed_classes, reachable
 from netepi.models import NextGeneration, System, disease_free_state
 
@@ -40,6 +42,8 @@ class Stages(NamedTuple):
     recovered: int | None
     returns: bool
     """Whether anyone becomes susceptible again."""
+    plain: bool
+    """Whether susceptibility and infectiousness are 1, as in the papers."""
 
     @property
     def name(self) -> str:
@@ -49,21 +53,23 @@ class Stages(NamedTuple):
 
 
 def _stages_of(system: System) -> Stages | None:
-    """Match the transitions to SEIRS by structure. One whose rate is 0 everywhere is absent."""
-    infections = [step for step in system.infections if step.rate.any()]
+    """Match the transitions to SEIRS by structure."""
+    infections = system.infections
     if len(infections) != 1 or len(system.infectious) != 1 or len(system.forces) != 1:
         return None
     (source, first, susceptibility, _), infectious = infections[0], system.infectious[0]
     others = sorted(set(range(1, system.shape[0])) - {first, infectious})
     plain = np.all(susceptibility == 1) and np.all(system.forces[0].infectiousness[infectious] == 1)
-    if source != 0 or not plain or len(others) > 1 or set(system.infected) != {first, infectious}:
+    if source != 0 or len(others) > 1 or set(system.infected) != {first, infectious}:
         return None
     last = others[0] if others else infectious
-    links = {(step.source, step.target) for step in system.transitions if step.rate.any()}
+    links = {(step.source, step.target) for step in system.transitions}
     if not links <= {(first, infectious), (infectious, last), (last, 0)}:
         return None
     exposed = None if first == infectious else first
-    return Stages(exposed, infectious, others[0] if others else None, (last, 0) in links)
+    return Stages(
+        exposed, infectious, others[0] if others else None, (last, 0) in links, bool(plain)
+    )
 
 
 def ranked_components(label: Ints) -> Ints:
@@ -83,9 +89,8 @@ class Facts:
     """A compiled model, its patch ids and its R0."""
 
     def __init__(self, system: System, ids: pd.Index, r0: Enclosure) -> None:
-        self.system, self.ids, self.r0 = system, ids, r0
-        self.stages = _stages_of(system)
-        self._answers: dict[Callable[..., Any], Any] = {}
+        self.system, self.ids, self.r0 = structure.pruned(system), ids, r0
+        self.stages = _stages_of(self.system)
 
     def __reduce__(self) -> tuple[Any, ...]:
         # The answers are filed under local functions, which pickle cannot store.
@@ -93,9 +98,7 @@ class Facts:
 
     def once(self, question: Callable[["Facts"], _Answer]) -> _Answer:
         """``question(self)``, remembered."""
-        if question not in self._answers:
-            self._answers[question] = question(self)
-        return self._answers[question]
+        return once(self, question, lambda: question(self))
 
     @cached_property
     def disease_free(self) -> Floats:
@@ -103,22 +106,46 @@ class Facts:
         return disease_free_state(self.system)[0]
 
     @cached_property
-    def empty(self) -> Bools:
-        """The patches with no residents at the disease-free state."""
+    def kept(self) -> Bools:
+        """The sites with people at the disease-free state."""
         system = self.system
-        if not (system.migration and system.all_susceptible):
-            return system.by_residence(self.disease_free.sum(axis=0)) == 0
+        if not (system.migration and structure.only_susceptible(system)):
+            return self.disease_free.sum(axis=0) > 0
         # The graph tells, with no solve to fail and no count to underflow.
         arcs = system.movement.arcs(0)
         lasting = closed_classes(arcs, system.death[0]) >= 0
         settled = lasting & reachable(arcs, system.population > 0)
-        return ~(settled | reachable(arcs, system.births > 0))
+        return settled | reachable(arcs, system.births > 0)
+
+    @cached_property
+    def visited(self) -> Bools:
+        """Those, and the sites that the infected can move to from them."""
+        if self.kept.all():
+            return self.kept
+        return reachable(
+            reduce(add, map(self.system.movement.arcs, self.system.infected)), self.kept
+        )
+
+    @cached_property
+    def empty(self) -> Bools:
+        """The patches with no residents at the disease-free state."""
+        return self.system.by_residence(self.kept) == 0
+
+    @cached_property
+    def burns_out(self) -> bool:
+        """Whether everyone is infected at most once and for a finite time, and nobody is born."""
+        return structure.burns_out(self.system)
+
+    @property
+    def grouped(self) -> bool:
+        """Whether a table of contacts joins groups of people within each place."""
+        return any(force.contacts is not None for force in self.system.forces)
 
     @cached_property
     def _isolated(self) -> bool:
         """Whether nobody moves or meets between patches, so that the classes are one model."""
         system, contact = self.system, self.system.forces[0].meetings
-        if system.shape[1] > system.n_patches or contact.pairs is not None:
+        if system.shape[1] > system.n_patches or contact.pairs is not None or self.grouped:
             return False
         site, place = contact.exposure.nonzero()
         moving = any(system.movement.arcs(c).nnz for c in range(system.shape[0]))
@@ -135,19 +162,24 @@ class Facts:
     @property
     def meets_at_home(self) -> bool:
         """Whether these are the equations of a migration model."""
-        local = all(force.meetings.local for force in self.system.forces)
+        local = all(f.meetings.local and f.contacts is None for f in self.system.forces)
         return (self.system.migration and local) or self._isolated
 
     @property
+    def by_shares(self) -> bool:
+        """Whether infection in a patch depends only on the shares of its own people."""
+        return self.system.by_shares or (self._isolated and self.system.standard)
+
+    @property
     def media(self) -> Bools:
-        """The patches in which media lowers transmission."""
-        media = self.system.forces[0].media
-        return np.zeros(len(self.ids), dtype=bool) if media is None else media.reduction > 0
+        """The homes in whose patches media lowers transmission."""
+        effects = [force.media.reduction > 0 for force in self.system.forces if force.media]
+        return np.any([np.zeros(self.system.n_homes, dtype=bool), *effects], axis=0)
 
     @property
     def fixed_population(self) -> bool:
         """Whether infection has no effect on how many people are on each site."""
-        return self.system.equal_deaths and self.system.equal_travel
+        return structure.fixed_population(self.system)
 
     @cached_property
     def inhabited(self) -> System:
@@ -156,10 +188,10 @@ class Facts:
         R0 takes ``S / N = 1`` there, which bounds growth from above but does not promise it.
         """
         system = self.system
-        transmits = any(force.beta[self.empty].any() for force in system.forces)
-        if not (system.by_shares and transmits):
+        empty = np.tile(self.empty, system.movement.n_groups)
+        if not (system._within_patches and any(f.beta[empty].any() for f in system.forces)):
             return system
-        return system.without_transmission(self.empty)
+        return system.without_transmission(empty)
 
     @cached_property
     def inhabited_r0(self) -> Enclosure:
@@ -168,7 +200,7 @@ class Facts:
 
     @cached_property
     def infection_graph(self) -> sparse.csr_array:
-        """The pattern of ``F - V``: infected rows, then the groups in which people meet."""
+        """The pattern of ``F - V``: infected rows, then the pools in which people meet."""
         return NextGeneration(self.system.without_positive_mixing()).pencil().graph()
 
     @cached_property
@@ -179,11 +211,12 @@ class Facts:
     def home_rows(self) -> Ints:
         """For each patch, the infected row that holds its infectious residents at home.
 
-        Of several infectious compartments, it is the first through which infection circulates.
+        Of several infectious compartments or groups, it is the first in which infection circulates.
         """
         system, patches = self.system, np.arange(self.system.n_patches)
         firsts = np.array([system.infected.index(c) for c in system.infectious]) * system.shape[1]
-        rows, label = firsts[:, None] + patches, self._row_component
+        rows = (firsts[:, None] + np.arange(system.n_homes)).reshape(-1, len(patches))
+        label = self._row_component
         circulates = np.isin(label[rows], label[len(system.infected) * system.shape[1] :])
         return rows[np.argmax(circulates, axis=0), patches]
 
@@ -193,11 +226,39 @@ class Facts:
         return ranked_components(self._row_component[self.home_rows])
 
     @cached_property
+    def _core_label(self) -> int:
+        """The strong component that holds the most infected rows of the sites with people."""
+        rows = np.tile(self.kept, len(self.system.infected))
+        label, pools = np.split(self._row_component, [len(rows)])
+        return int(np.bincount(label[rows & np.isin(label, pools)], minlength=1).argmax())
+
+    @property
+    def core(self) -> Bools:
+        """That component, by infected compartment and site."""
+        rows = self._row_component[: len(self.system.infected) * len(self.kept)]
+        return rows.reshape(-1, len(self.kept)) == self._core_label
+
+    @cached_property
+    def apart(self) -> Bools:
+        """The inhabited patches that `core` misses, or with infection that need not join it."""
+        system, core, label = self.system, self.core, self._row_component
+        if core[:, self.kept].all():
+            return np.zeros(len(self.ids), dtype=bool)
+        joins = reachable(self.infection_graph.T, label == self._core_label)[: core.size]
+        own_cycle = np.isin(label[: core.size], label[core.size :]) & ~core.ravel()
+        stray = (own_cycle | ~joins).reshape(core.shape).any(axis=0) & self.kept
+        sick = core[[system.infected.index(c) for c in system.infectious]].any(axis=0)
+        return (system.by_residence(stray) > 0) | (system.by_residence(sick) == 0) & ~self.empty
+
+    @cached_property
     def solved(self) -> tuple[Floats, float]:
         """`endemic`, and an estimate of the relative error in its force of infection."""
         found = endemic_state(self.system)
         if found is None:
-            raise NoEndemicEquilibrium("In the search for an equilibrium, infection died out.")
+            raise ConvergenceError(
+                "The endemic equilibrium cannot be resolved: in the search for it, the infected "
+                "became too few to count."
+            )
         return found
 
     @property

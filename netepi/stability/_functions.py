@@ -3,13 +3,14 @@
 from typing import Literal, NamedTuple
 
 import numpy as np
-from scipy.sparse.linalg import LinearOperator, gmres
 
-from netepi._arrays import Floats, ratio
-from netepi.models import NextGeneration
+from netepi._arrays import Floats
+from netepi.analysis import structure
+from netepi.models import Flows, NextGeneration
 from netepi.stability._facts import Facts
-from netepi.stability._hypotheses import infectious_connected, sis
-from netepi.stability._margin import log_weights
+from netepi.stability._hypotheses import sis
+from netepi.stability._network_test import susceptible_weights, wanes, waning
+from netepi.stability._weights import infected_weights
 
 Bound = Literal["S <= S0", "N = N*"] | None
 
@@ -24,6 +25,8 @@ class Form(NamedTuple):
     centre: Floats | None
     bound: Bound
     """What ties its domain to the disease-free state."""
+    root_weights: Floats | None = None
+    """Those of a further sum, of ``2 (sqrt(x) - sqrt(centre)) ** 2``."""
 
 
 _G = "g(z) = z - 1 - ln z"
@@ -43,68 +46,61 @@ def linear_form(facts: Facts) -> Form:
     weights[list(system.infected)] = generations.worth(values)
     if not weights.any():  # Nobody transmits.
         weights[list(system.infected)] = 1.0
-    bound: Bound = "S <= S0"
-    if system.standard:
-        bound = None if facts.meets_at_home else "N = N*"
+    bound: Bound = None if facts.by_shares else "N = N*"
+    if not system.standard and all(step.source == 0 for step in system.infections):
+        bound = "S <= S0"
     name, formula = "Linear function of the infected", "sum c x over the infected"
     return Form(name, formula, weights, None, bound)
 
 
+def burnout_form(facts: Facts) -> Form:
+    """The days of infection still to come, if everyone who can be infected is."""
+    system, rows = facts.system, list(facts.system.infected)
+    days = Flows(system, rows).solve(np.ones((len(rows), system.shape[1])), transpose=True)
+    weights = np.zeros(system.shape)
+    weights[structure.leads(system)[:, rows].any(axis=1)], weights[rows] = days.max(), days
+    formula = "sum c x over the infected and those who can still be infected"
+    return Form("Days of infection still to come", formula, weights, None, None)
+
+
 def tree_form(facts: Facts) -> Form:
     """The function of Li and Shuai."""
-    weights = np.zeros(facts.system.shape)
-    weights[[0, facts.system.infectious[0]]] = np.exp(facts.once(log_weights))
+    system, weights = facts.system, np.zeros(facts.system.shape)
+    sick = system.infectious[0]
+    travel = system.movement.arcs(sick).nnz
+    weights[[0, sick]] = facts.once(infected_weights).values[sick] if travel else 1.0
     formula = f"sum c [S* g(S/S*) + I* g(I/I*)], {_G}"
     return Form("Tree-weighted function of Li and Shuai", formula, weights, facts.endemic, None)
+
+
+def network_form(facts: Facts) -> Form:
+    """The function of the network test."""
+    system, weights, roots = facts.system, facts.once(infected_weights).values.copy(), None
+    weights[0] = facts.once(susceptible_weights)
+    formula = "sum w S* g(S/S*) + sum c I* g(I/I*) over the infected"
+    bound: Bound = "S <= S0" if system.movement.arcs(0).nnz else None
+    if wanes(system):
+        roots, last = np.zeros(system.shape), facts.once(waning).compartment
+        roots[last] = facts.once(waning).weight
+        formula += " + sum 2 m (sqrt {0} - sqrt {0}*)^2".format(system.compartments[last])
+    bound = "N = N*" if wanes(system) or system.standard else bound
+    name = "Tree-weighted function of the network test"
+    return Form(name, f"{formula}, {_G}", weights, facts.endemic, bound, roots)
 
 
 def sis_form(facts: Facts) -> Form:
     """The function for SIS with the population at its equilibrium."""
     name, formula = "Tree-weighted function for SIS", f"sum c I* g(I/I*), {_G}"
-    return Form(name, formula, _infected_weights(facts), facts.endemic, "N = N*")
+    return Form(name, formula, facts.once(infected_weights).values, facts.endemic, "N = N*")
 
 
 def endemic_candidate(facts: Facts) -> Form:
     """What the same construction gives for any disease, with no promise that it falls."""
     if facts.fixed_population and sis(facts).passed:
         return sis_form(facts)
-    weights = _infected_weights(facts)
+    weights = facts.once(infected_weights).values.copy()
     for step in facts.system.new_infections:
         weights[step.source] = np.maximum(weights[step.source], weights[step.target])
     formula = f"sum c x* g(x/x*) over the susceptible and the infected, {_G}"
     bound: Bound = "N = N*" if facts.fixed_population and facts.keeps_homes else None
     return Form("Tree-weighted candidate", formula, weights, facts.endemic, bound)
-
-
-def _infected_weights(facts: Facts) -> Floats:
-    """The left null vector of the infected block, frozen at the endemic equilibrium."""
-    system, state = facts.system, facts.endemic
-    weights = np.zeros(system.shape)
-    rows = list(system.infected)
-    if facts.meets_at_home and len(rows) == 1 and infectious_connected(facts).passed:
-        weights[rows] = np.exp(facts.once(log_weights))
-        return weights
-    frozen = NextGeneration(system, state, media=True)
-    weights[rows] = frozen.worth(_left_fixed_vector(frozen, system.force(state)))
-    return weights
-
-
-def _left_fixed_vector(frozen: NextGeneration, force: Floats) -> Floats:
-    """The left Perron vector of an operator that is known to leave ``force`` as it is.
-
-    With the root known, one linear solve usually finds it, as a multiple of the susceptible in
-    each group. Its residual is checked in every entry, and the general search stands behind it.
-    """
-    unit = frozen.spread_transposed(np.ones(frozen.flows.leak.shape))
-    total = float(force @ unit)
-
-    def matvec(multiple: Floats) -> Floats:
-        values = unit * multiple
-        return multiple - ratio(frozen.apply_transposed(values), unit) + force @ values / total
-
-    matrix = LinearOperator((frozen.size,) * 2, matvec=matvec, dtype=float)
-    solved = gmres(matrix, np.ones(frozen.size), rtol=1e-13, restart=300, maxiter=2)[0]
-    values = unit * solved
-    if solved.min() > 0 and np.allclose(frozen.apply_transposed(values), values, 1e-10, 0):
-        return values
-    return frozen.root(transpose=True).vector

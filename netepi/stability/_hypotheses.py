@@ -7,15 +7,41 @@ from scipy import sparse
 
 from netepi._arrays import Bools, Floats, Ints
 from netepi._display import counted
+from netepi._memory import once
 from netepi.models import Flows
 from netepi.stability._check import Check
-from netepi.stability._facts import Enclosure, Facts, ranked_components, strong_components
+from netepi.stability._facts import (
+    SOLVER_FAILURES,
+    Enclosure,
+    Facts,
+    ranked_components,
+    strong_components,
+)
 
 Hypothesis = Callable[[Facts], Check]
 
 
+def tested(facts: Facts, hypothesis: Hypothesis) -> Check:
+    """Its check, which fails if a solver does."""
+
+    def attempt() -> Check:
+        try:
+            return hypothesis(facts)
+        except SOLVER_FAILURES as error:
+            name = hypothesis.__name__.replace("_", " ").capitalize()
+            return Check(name, False, f"could not be checked. {error}")
+
+    return once(facts, ("check", hypothesis), attempt)
+
+
+def holds(facts: Facts, *hypotheses: Hypothesis) -> bool:
+    """Whether all these hypotheses are established."""
+    return all(tested(facts, hypothesis).passed for hypothesis in hypotheses)
+
+
 def in_every_patch(facts: Facts, hypothesis: str, broken: Bools, value: str = "") -> Check:
-    """A check that passes unless some patch breaks it."""
+    """A check that passes unless some patch breaks it; ``broken`` is by patch or by home."""
+    broken = broken.reshape(-1, len(facts.ids)).sum(axis=0) > 0
     count = int(broken.sum())
     where = f"fails in {counted(count, 'patch')}" if count else "holds in every patch"
     text = f"{where}; {value}" if value else where
@@ -32,9 +58,9 @@ def threshold(r0: Enclosure, above: bool, name: str = "R0") -> Check:
     )
 
 
-def _disease(hypothesis: str, *names: str) -> Hypothesis:
+def _disease(hypothesis: str, *names: str, plain: bool = True) -> Hypothesis:
     def check(facts: Facts) -> Check:
-        if facts.stages is None:
+        if facts.stages is None or (plain and not facts.stages.plain):
             return Check(hypothesis, False, "its transitions are not those of SEIRS or a reduction")
         return Check(hypothesis, not names or facts.stages.name in names, facts.stages.name)
 
@@ -42,8 +68,9 @@ def _disease(hypothesis: str, *names: str) -> Hypothesis:
 
 
 seirs = _disease("The disease is SEIRS or a reduction of it")
-sis = _disease("The disease is SIS", "SIS", "SI")
+sis = _disease("The disease is SIS", "SIS", "SI", plain=False)
 sir = _disease("The disease is SIR", "SIR", "SI")
+sir_or_seir = _disease("The disease is SIR or SEIR", "SIR", "SEIR")
 
 
 def keeps_homes(facts: Facts) -> Check:
@@ -77,11 +104,13 @@ def equal_deaths(facts: Facts) -> Check:
 
 def equal_travel(facts: Facts) -> Check:
     hypothesis, movement = "All compartments travel at the same rates", facts.system.movement
-    if movement.same_for_all:
+    if facts.system.equal_travel:
         return Check(hypothesis, True, "holds on every edge")
+    if movement.same_for_all:
+        return Check(hypothesis, False, "they share their time differently among places")
     gap = np.ptp(movement.travel, axis=0)
-    ends = (facts.ids[end[gap > 0]].tolist() for end in (movement.origin, movement.destination))
-    edges = tuple(zip(*ends, strict=True))
+    ends = (end[gap > 0] % len(facts.ids) for end in (movement.origin, movement.destination))
+    edges = tuple(dict.fromkeys(zip(*(facts.ids[end].tolist() for end in ends), strict=True)))
     value = f"fails on {counted(len(edges), 'edge')}; largest difference {gap.max():.3g} per day"
     return Check(hypothesis, False, value, edges=edges)
 
@@ -94,6 +123,11 @@ def smooth_media(facts: Facts) -> Check:
     media = facts.system.forces[0].media
     rough = facts.media if media is None else facts.media & (media.n < 1)
     return in_every_patch(facts, "Any media effect is smooth (Hill exponent at least 1)", rough)
+
+
+def monotone_media(facts: Facts) -> Check:
+    """Where visitors meet, cases in one place would protect the residents of another."""
+    return smooth_media(facts) if facts.meets_at_home else no_media(facts)
 
 
 def _positive(name: str, values: Callable[[Facts], Floats]) -> Hypothesis:
@@ -120,8 +154,9 @@ def recovered_leave(facts: Facts) -> Check:
     return in_every_patch(facts, hypothesis, facts.system.death[recovered] == 0)
 
 
-def no_empty_patch(facts: Facts) -> Check:
-    return in_every_patch(facts, "There are residents at the disease-free state", facts.empty)
+def nobody_moves(facts: Facts) -> Check:
+    moving = any(facts.system.movement.arcs(c).nnz for c in range(facts.system.shape[0]))
+    return Check("Nobody moves between sites", not moving, "some do" if moving else "holds")
 
 
 def _connected(facts: Facts, hypothesis: str, component: Ints, note: str = "") -> Check:
@@ -149,21 +184,28 @@ def infectious_connected(facts: Facts) -> Check:
 
 
 def irreducible(facts: Facts) -> Check:
+    hypothesis = "Infection can pass between any two inhabited patches (F - V is irreducible)"
     component = np.zeros(len(facts.ids), dtype=int)
     if not facts.empty.all():
         component[~facts.empty] = ranked_components(facts.component[~facts.empty])
-    hypothesis = "Infection can pass between any two inhabited patches (F - V is irreducible)"
+    if facts.apart.any() and not component.any():
+        return in_every_patch(facts, hypothesis, facts.apart, "some infected there are cut off")
     return _connected(facts, hypothesis, component)
 
 
 def trips_connected(facts: Facts) -> Check:
     """The papers' own assumption, for which `irreducible` stands in."""
+    if facts.system.migration:
+        component = strong_components(facts.system.movement.arcs(0))[-len(facts.ids) :]
+        return _connected(
+            facts, "The travel graph is strongly connected", ranked_components(component)
+        )
     contact, n = facts.system.forces[0].meetings, len(facts.ids)
     place, site = contact.presence.nonzero()
     site = site % facts.system.shape[1]
-    used = facts.disease_free.sum(axis=0)[site] > 0
+    used = facts.kept[site]
     ends = contact.place_home[place[used]], facts.system.site_home[site[used]]
-    component = strong_components(sparse.csr_array((np.ones(used.sum()), ends), (n, n)))
+    component = strong_components(sparse.csr_array((np.ones(used.sum()), np.mod(ends, n)), (n, n)))
     note = ""
     if component.any() and irreducible(facts).passed:
         note = (

@@ -43,10 +43,13 @@ class LyapunovFunction(Printable):
     def __init__(self, model: Model, form: Form, disease_free: Floats, proved: bool) -> None:
         self._model, self._form, self._proved = model, form, proved
         self._people, self._susceptible = disease_free.sum(axis=0), disease_free[0]
-        weights = form.weights if form.centre is None else form.weights * (form.centre > 0)
         self._rows = list(model._system.infected)
-        self._weights = weights / weights[self._rows].sum()
-        self._used = self._weights > 0
+        nothing, total = np.zeros(form.weights.shape), form.weights[self._rows].sum()
+        self._weights = form.weights / total
+        self._roots = nothing if form.root_weights is None else form.root_weights / total
+        # About a centre of 0, or one too small to count, a term is linear in its count.
+        self._centre = nothing if form.centre is None else form.centre
+        self._positive = (self._weights + self._roots > 0) & (self._centre > 0)
 
     @property
     def model(self) -> Model:
@@ -78,7 +81,7 @@ class LyapunovFunction(Printable):
 
     @property
     def weights(self) -> pd.Series:
-        """The weights c of the infected, summing to 1; the susceptible, if counted, share them.
+        """The weights c of the infected, summing to 1; those of others follow from them.
 
         They are by patch id if there is one for each patch, else by compartment, home and place.
         """
@@ -94,13 +97,14 @@ class LyapunovFunction(Printable):
 
     def value(self, state: ArrayLike) -> float:
         """The function at a state; infinite if it needs the logarithm of a count of 0."""
-        people, centre = self._model._as_state(state)[self._used], self._form.centre
-        if centre is not None:
-            if np.any(people <= 0):
-                return np.inf
-            scaled = people / centre[self._used]
-            people = centre[self._used] * (scaled - 1 - np.log(scaled))
-        return float(self._weights[self._used] @ people)
+        people, centre = self._model._as_state(state), self._centre
+        logged = self._positive & (self._weights > 0)
+        if np.any(people[logged] <= 0):
+            return np.inf
+        terms, scaled = people.copy(), people[logged] / centre[logged]
+        terms[logged] = centre[logged] * (scaled - 1 - np.log(scaled))
+        gaps = np.sqrt(np.maximum(people, 0)) - np.sqrt(centre)
+        return float(np.vdot(self._weights, terms) + 2 * np.vdot(self._roots, gaps**2))
 
     def derivative(self, state: ArrayLike) -> float:
         """Its gradient times the model's right-hand side, per day; NaN where it is infinite."""
@@ -133,12 +137,11 @@ class LyapunovFunction(Printable):
         return table.assign(must_fall=table["in_domain"] & (self._proved and constant))
 
     def _gradient(self, state: Floats) -> Floats:
-        if self._form.centre is None:
-            return self._weights
-        return self._weights * (1 - ratio(self._form.centre, state))
+        scaled = ratio(self._centre * self._positive, state)
+        return self._weights * (1 - scaled) + 2 * self._roots * (1 - np.sqrt(scaled))
 
     def _defined(self, state: Floats) -> bool:
-        return self._form.centre is None or bool(np.all(state[self._used] > 0))
+        return bool(np.all(state[self._positive] > 0))
 
     def _derivative(self, state: Floats, system: System) -> float:
         if not self._defined(state):
@@ -188,11 +191,12 @@ def _states(run: Run) -> Iterator[tuple[Floats, System]]:
     """The state of every site on each day, and the equations in force."""
     system = run.model._system
     stochastic = run.settings.get("method") == "stochastic"
-    if system.shape[1] == system.n_patches and (stochastic or not run.interventions):
-        return ((state, system) for state in run._residents.swapaxes(0, 1))
+    whole = system.shape == (len(run.model._rows), system.n_patches)
+    if whole and (stochastic or not run.interventions):
+        return ((state, system) for state in run._residents[: system.shape[0]].swapaxes(0, 1))
     if stochastic:
         raise InputError(
-            "A stochastic run does not keep the counts by home and place that this function "
+            "A stochastic run does not keep the counts by site and stage that this function "
             "needs. Give a run that simulate made."
         )
     return ((state, in_force) for _, state, in_force in replay(run))

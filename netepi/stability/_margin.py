@@ -11,8 +11,7 @@ from scipy import sparse
 from scipy.sparse.linalg import LinearOperator, onenormest, splu
 
 from netepi._arrays import EPS, Floats
-from netepi._errors import ConvergenceError
-from netepi.linalg import diagonal, log_tree_weights, longest_sum
+from netepi.linalg import diagonal, longest_sum
 from netepi.models import Flows, System
 from netepi.stability._check import Check
 from netepi.stability._facts import Facts
@@ -21,6 +20,7 @@ from netepi.stability._hypotheses import (
     infectious_connected,
     susceptible_connected,
 )
+from netepi.stability._weights import log_weights, log_weights_error
 
 _MOST_DENSE = 2000
 _ESTIMATE_SAFETY = 10
@@ -30,22 +30,6 @@ _PROPORTIONAL = 1e-8
 def _travel(system: System) -> tuple[sparse.csr_array, sparse.csr_array]:
     """A and B."""
     return system.movement.arcs(0), system.movement.arcs(system.infectious[0])
-
-
-def log_weights(facts: Facts) -> Floats:
-    """The logarithms of the tree weights of ``B[i, j] * I*[j]``, the largest being 0.
-
-    They are all 0 where the infectious do not travel.
-    """
-    moves = _travel(facts.system)[1].tocoo()
-    if not moves.nnz:
-        return np.zeros(len(facts.ids))
-    infectious = facts.endemic[facts.system.infectious[0]]
-    if not infectious.all():
-        raise ConvergenceError("At the equilibrium, some patches have too few infected to count.")
-    flows = np.log(moves.data) + np.log(infectious)[moves.col]
-    logs = log_tree_weights(len(infectious), moves.col, moves.row, flows, root=0)
-    return logs - logs.max()
 
 
 def margins(facts: Facts) -> Floats:
@@ -85,28 +69,13 @@ def margin_test(facts: Facts) -> Check:
     figures, error = [("least", float(values.min()))], 0.0
     text = f"least margin {values.min():.4g}"
     if values.min() > 0:
-        error = _allowance(facts)
+        # A relative error e in S* moves a margin by 2 e, which this bound leaves room for.
+        error = log_weights_error(facts, equilibrium_error(facts.system, facts.endemic))
         figures.append(("allowance", error))
         text += f", allowance for numerical error {error:.1g}"
         text += " (estimated)" if 2 * len(values) > _MOST_DENSE else ""
     check = in_every_patch(facts, hypothesis, ~(values > error), text)
     return replace(check, figures=tuple(figures))
-
-
-def _allowance(facts: Facts) -> float:
-    """A bound on the error in a margin that lies between 0 and 1.
-
-    A tree has ``n - 1`` arcs, so a relative error e in I* moves a ratio of weights by at most
-    ``2 (n - 1) e``, and one in S* moves the margin by ``2 e``. Rounding in the elimination is of
-    order ``n**3`` at worst, and logarithms add to it in proportion to their size.
-    """
-    system, n = facts.system, len(facts.ids)
-    radius = equilibrium_error(system, facts.endemic)
-    if not radius < 0.1 / n:
-        return np.inf
-    extent = np.abs(np.log(_travel(system)[1].data)).max() + np.ptp(facts.once(log_weights))
-    extent += np.abs(np.log(facts.endemic[system.infectious[0]])).max()
-    return float(np.expm1(-2 * n * np.log1p(-radius) + 4 * EPS * n**2 * (n + extent + 8)))
 
 
 def equilibrium_error(system: System, state: Floats) -> float:

@@ -192,12 +192,14 @@ def _proof_layer(source: Certificate | LyapunovFunction, quantity: str) -> Layer
     if isinstance(source, Certificate) and quantity == "margins":
         if (margins := source.margins) is None:
             raise InputError(
-                "This certificate has no margins. They belong to the migration SIR model of Li "
-                "and Shuai, with mass action and an endemic equilibrium."
+                "This certificate has no margins: its model fails a hypothesis that comes before "
+                "the network test's matrices, or needs no such test. See its checks."
             )
         label = "Margin (the test fails below 0)"
         values = margins.to_numpy()[None]
-        return Layer(source.model.network, values, ["The margin test"], label, "margins")
+        return Layer(
+            source.model.network, values, ["Margins of the stability test"], label, "margins"
+        )
     function = lyapunov_of(source)
     title = f"Weights of the {'' if function.proved else 'candidate '}Lyapunov function"
     values = 100 * function.patch_weights.to_numpy()[None]

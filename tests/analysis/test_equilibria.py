@@ -293,3 +293,33 @@ def test_absence_is_not_proved_where_contact_can_gather_the_susceptible():
     reached = long_run(model, np.array([1e4, 10, 0, 0, 1e3, 1e3]))
     assert ne.r0(model).upper < 1 < reached[4:].min()
     assert_allclose(ne.endemic_equilibrium(model).state, reached, rtol=1e-5)
+
+
+@pytest.mark.parametrize("most_dense", [0, 1000])
+@pytest.mark.parametrize("kind", ["residence", "migration", "mixing"])
+@pytest.mark.parametrize("nu", [0, 1 / 180])
+def test_damping_time_and_period_are_those_of_the_waves(nu, kind, most_dense, monkeypatch):
+    monkeypatch.setattr(_local_stability, "_MOST_DENSE", most_dense)
+    travel, beta, gamma, death = 0.1 * (1 - np.eye(2)), 0.8, 0.2, 3.5e-5
+    network = graph([5e3, 5e3], travel, None if kind == "migration" else 10 * travel)
+    model = getattr(ne, f"{kind.title()}Model")(network, ne.SIRS(beta, gamma, nu, death=death))
+    stability = ne.endemic_equilibrium(model).stability
+    force = (beta - gamma - death) * (death + nu) / (gamma + death + nu)
+    decay = (force + death + nu) / 2
+    frequency = np.sqrt(force * (gamma + death + nu) - decay**2)
+    assert stability.eigenvalue == pytest.approx(-death, rel=1e-3)
+    assert stability.damping_days == pytest.approx(1 / decay, rel=1e-3)
+    assert stability.period_days == pytest.approx(2 * np.pi / frequency, rel=1e-3)
+    assert stability.to_dict()["period_days"] == stability.period_days
+
+
+def test_modes_that_never_reach_the_infected_are_left_out():
+    deaths = ne.ByCompartment(S=0.01, I=0.02, R=1e-6)
+    sir = one_patch(ne.SIR(1e-3, 0.23, death=deaths, incidence="mass_action"))
+    stability = ne.endemic_equilibrium(sir).stability
+    assert stability.eigenvalue == pytest.approx(-1e-6)
+    assert stability.damping_days == pytest.approx(2 / (0.01 * 4))
+    sis = ne.endemic_equilibrium(one_patch(ne.SIS(0.5, 0.2, death=1e-4))).stability
+    assert (sis.damping_days, sis.period_days) == (pytest.approx(1 / 0.2999), None)
+    growing = ne.endemic_equilibrium(oscillating(graph([1000], [[0]]))).stability
+    assert growing.damping_days is None and 50 < growing.period_days < 200

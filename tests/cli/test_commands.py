@@ -13,7 +13,7 @@ from tests import national
 def test_demo_and_the_sample_scenario_give_the_same_answers(study, monkeypatch):
     monkeypatch.chdir(study.folder)
     assert study.command("demo") == 0
-    assert "R0 = " in study.out and "invasion" in study.out.lower() and "no forecast" in study.out
+    assert "R0 = " in study.out and "endemic" in study.out.lower() and "no forecast" in study.out
     demo = json.loads((study.folder / "netepi-demo/summary.json").read_text())
     assert {"map.png", "report.html", "timeseries.csv"} <= set(demo["files"])
     assert sorted(file.name for file in (study.folder / "netepi-demo").iterdir()) == demo["files"]
@@ -115,7 +115,7 @@ def test_county_case(study, reference_data):
 
     summary = study.summary
     assert summary["r0"]["value"] == pytest.approx(2.9133652116, abs=1e-10)
-    assert summary["certificate"]["verdict"] == "invasion"
+    assert summary["certificate"]["verdict"] == "endemic"
     assert summary["simulation"]["peak_day"] == 139
     assert summary["simulation"]["peak_infectious"] == pytest.approx(26_372_080, rel=1e-4)
     assert summary["endemic_equilibrium"]["totals"]["I"] == pytest.approx(4_900_896, abs=0.5)

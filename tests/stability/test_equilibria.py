@@ -62,7 +62,8 @@ def test_a_set_with_no_equilibrium_leaves_the_list_open():
     ("model", "count", "complete"),
     [
         (MODELS["residence_sis"], 2, True),
-        (MODELS["residence_seirs"], 2, False),
+        (MODELS["residence_seirs"], 2, True),
+        (MODELS["migration_sir"], 2, False),
         (ne.ResidenceModel(trips(), ne.SIRS(0.1, 0.2, 0.01)), 1, True),
         (ne.ResidenceModel(trips(), ne.SIR(0.1, 0.2)), 1, False),
         (ne.ResidenceModel(trips(), ne.SIR(0.5, 0.2)), 1, False),

@@ -13,6 +13,8 @@ CERTIFIED = [
     SIS,
     ne.MixingModel(trips(), ne.SIS([0.5, 0.1, 0.3], 0.2), home_share=0.3),
     ne.MigrationModel(moves(), li_shuai()),
+    MODELS["residence_seirs"],
+    ne.MigrationModel(moves(), li_shuai([1e-6] * 3, death=0), travel={"I": 0.5}),
     ne.ResidenceModel(trips(), ne.SEIRS([0.15, 0.1, 0.2], 0.3, 0.2, 0.01, death=0.01)),
     ne.MigrationModel(moves(), ne.SEIR([0.15, 0.1, 0.2], 0.3, 0.2), travel={"I": 0.1}),
 ]
@@ -105,3 +107,29 @@ def test_evidence_is_seeded_and_labelled():
     assert "not proof" in repr(one) and "not proof" in one.to_dict()["note"]
     with pytest.raises(ne.InputError, match="samples is 0"):
         certificate.evidence(samples=0)
+
+
+@pytest.mark.parametrize(("onward", "back"), [(0.001, 0.001), (0.001, 0.3), (0.3, 0.001)])
+@pytest.mark.parametrize("name", ["SIS", "SIR"])
+def test_a_chain_whose_far_end_has_too_few_infected_to_count(name, onward, back):
+    network = moves(onward * np.eye(80, k=1) + back * np.eye(80, k=-1), [1000] * 80)
+    beta = np.array([0.9] + [0.1] * 79)
+    if name == "SIS":
+        model = ne.MigrationModel(network, ne.SIS(beta, 0.2))
+    else:
+        disease = ne.SIR(beta / 1000, 0.2, death=0.02, incidence="mass_action")
+        model = ne.MigrationModel(network, disease, travel={"S": 0})
+    certificate = ne.certify(model)
+    if name == "SIS" and onward > back:  # Everyone has left the only patch that sustains it.
+        with pytest.raises(ne.ConvergenceError, match="too few to count"):
+            certificate.lyapunov.value(0)
+        return
+    function, star = certificate.lyapunov, certificate.equilibrium._state
+    assert certificate.verdict == "endemic" and function.value(star) < 1e-50
+    for seed in range(20):
+        rng = np.random.default_rng(seed)
+        state = (star + 1e-200) * rng.lognormal(0, 0.1 * (seed % 2), star.shape)
+        state[1, rng.integers(4 if seed % 4 else 80)] += 1
+        state = function._into_domain(state)
+        assert function.contains(state) and 0 < function.value(state) < np.inf
+        assert function.derivative(state) < (0 if seed % 4 else 1e-20)

@@ -97,12 +97,14 @@ def test_a_margin_within_numerical_error_of_zero_proves_nothing():
     def certified(beta):
         return ne.certify(ne.MigrationModel(moves(5 * RING), li_shuai([3e-4, beta, 3e-4])))
 
-    edge = brentq(lambda beta: certified(beta).margins.min(), 1e-5, 3e-4, xtol=1e-22, rtol=1e-15)
-    doubtful = certified(edge * (1 + 1e-13))
-    figures = dict(check(doubtful, "Every margin").figures)
-    assert 0 < figures["least"] < figures["allowance"] < 1e-8
-    assert doubtful.verdict == "persistent"
-    assert certified(edge * (1 + 1e-6)).verdict == "endemic"
+    def least(beta):
+        return dict(check(certified(beta), "Every margin").figures)["least"]
+
+    edge = brentq(least, 1e-5, 3e-4, xtol=1e-22, rtol=1e-15)
+    doubtful = check(certified(edge * (1 + 1e-13)), "Every margin")
+    figures = dict(doubtful.figures)
+    assert 0 < figures["least"] < figures["allowance"] < 1e-8 and not doubtful.passed
+    assert "Theorem 4.1" in certified(edge * (1 + 1e-6)).source
 
 
 @pytest.mark.parametrize("most_dense", [0, 2000])
@@ -132,5 +134,5 @@ def test_steep_media_makes_the_function_rise_although_nobody_travels():
     disease = li_shuai([1e-3], media=ne.Media(9e-4, k=100.0**12, n=12))
     certificate = ne.certify(ne.MigrationModel(graph([1000], [[0]]), disease))
     evidence = certificate.evidence()
-    assert certificate.verdict == "invasion"
+    assert certificate.verdict == "persistent"
     assert evidence.rises and evidence.function.derivative(evidence.state) > 0

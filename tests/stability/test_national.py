@@ -1,11 +1,9 @@
-import json
-
 import numpy as np
 import pandas as pd
 import pytest
 
 import netepi as ne
-from tests.national import county_beta, county_case, county_network, hard_case
+from tests.national import county_beta, county_network, hard_case
 from tests.stability.samples import check
 
 pytestmark = pytest.mark.national
@@ -61,12 +59,20 @@ def test_county_sis_is_endemic_despite_two_strong_components(reference_data):
     assert certificate.lyapunov.derivative([S + I - moved, moved]) < 0
 
 
-def test_county_seirs_is_invasion(reference_data):
-    assert ne.certify(county_case(reference_data)).to_dict()["verdict"] == "invasion"
+@pytest.mark.parametrize("name", ["SEIRS", "SIRS", "SEIR", "SIR"])
+def test_the_county_case(reference_data, name):
+    network = county_network(reference_data)
+    rates = {"epsilon": 1 / 3} if "E" in name else {}
+    rates |= {"nu": 1 / 180} if name.endswith("RS") else {}
+    disease = getattr(ne, name)(county_beta(network), gamma=0.2, death=DEATH, **rates)
+    certificate = ne.certify(ne.ResidenceModel(network, disease))
+    assert certificate.verdict == ("persistent" if name == "SIR" else "endemic")
+    failing = certificate.margins.index[certificate.margins <= 0]
+    assert check(certificate, "H_S").patches == tuple(failing) and len(failing) < 200
 
 
 def test_county_migration_empties_one_county(reference_data):
-    summary = ne.certify(hard_case(reference_data, 1, False)).to_dict()
-    json.dumps(summary, allow_nan=False)
-    parts = [(len(part["patches"]), part["verdict"]) for part in summary["components"]]
-    assert summary["verdict"] == "invasion" and parts == [(3141, "endemic"), (1, "extinction")]
+    certificate = ne.certify(hard_case(reference_data, 1, False))
+    assert certificate.verdict == "endemic" and "stays inhabited" in certificate.starts
+    verdicts = certificate.components["verdict"]
+    assert verdicts[verdicts != "endemic"].to_dict() == {"30079": "extinction"}

@@ -20,8 +20,8 @@ ROUGH = ne.Media(0.05, 30, n=0.5)
 MASS = {"incidence": "mass_action"}
 
 
-def residence(disease, travel=RING, **options):
-    return ne.ResidenceModel(trips(travel), disease, **options)
+def residence(disease, edges=RING, **options):
+    return ne.ResidenceModel(trips(edges), disease, **options)
 
 
 def migration(disease, edges=RING, **travel):
@@ -37,13 +37,31 @@ def own(*steps, names="SIR", infectious="I", beta=0.1, **options):
 
 
 INFECT, RECOVER = ne.Infection("S", "I"), ne.Transition("I", "R", 0.2)
+VACCINATE = ne.Transition("S", "R", 1e-9)
+
+
+def reinfect(susceptibility):
+    return ne.Infection("R", "I", susceptibility)
+
+
+def seirs(beta=0.5, nu=0.01, **options):
+    return ne.SEIRS(beta, 0.3, 0.2, nu, **{"death": 0.01, **options})
 
 
 @pytest.mark.parametrize(
     ("model", "verdict", "source"),
     [
         (MODELS["residence_sis"], "endemic", "Iggidr"),
-        (MODELS["residence_seirs"], "invasion", "Watmough"),
+        (MODELS["residence_seirs"], "endemic", "network test"),
+        (residence(ne.SEIS(0.25, 1, 0.2)), "endemic", "not been peer reviewed"),
+        (migration(li_shuai(recruitment=[0, 99, 99])), "endemic", "network test"),
+        (ne.MixingModel(trips(), ne.SEIR(0.5, 0.3, 0.2, death=0.01)), "endemic", "Guo"),
+        (migration(sis(1e-4, **MASS)), "endemic", "monotonicity"),
+        (migration(sis(death=0), [[0, 0.1, 0], [0.1, 0, 0], [0.1, 0, 0]]), "endemic", "Gao"),
+        (residence(sis(disease_death=0.01)), "persistent", "acyclicity"),
+        (migration(ne.SIRS(1e-6, 0.1, 0.1, death=0.1, **MASS)), "extinction", "comparison"),
+        (migration(li_shuai([1e-6] * 3, death=0), I=0.5), "extinction", "count of infections"),
+        (residence(ne.SIR(0.5, 0.2)), "invasion", "Watmough"),
         (MODELS["migration_sir"], "persistent", "Proposition 3.2"),
         (gao_ruan_example(0.025), "persistent", "Theorem 2.5"),
         (residence(ne.SEIRS(0.1, 0.3, 0.2, 0.01)), "extinction", "Arino"),
@@ -77,33 +95,41 @@ def test_each_theorem(model, verdict, source):
     ("model", "verdict", "hypothesis", "patches"),
     [
         (residence(sis(0.1, disease_death=[0, 1e-9, 0])), "undecided", "one death rate", (1,)),
-        (residence(sis(disease_death=[0, 1e-9, 0])), "invasion", "one death rate", (1,)),
-        (residence(sis(media=ne.Media([0, 0, 0.1], 30))), "invasion", "no media", (2,)),
-        (residence(ne.SEIS(0.5, 1e6, 0.2)), "invasion", "is SIS", ()),
+        (residence(sis(0.1), travel={"I": 0.5}), "undecided", "travel alike", ()),
+        (residence(own(INFECT, RECOVER, VACCINATE)), "undecided", "everyone is", ()),
+        (residence(own(INFECT, RECOVER, reinfect([1, 1.01, 0]))), "undecided", "readily", (1,)),
+        (migration(ne.SIRS(1e-6, 0.1, 0.1, death=0.1, **MASS), R=2), "undecided", "alike", ()),
+        (residence(sis(disease_death=[0, 1e-9, 0])), "persistent", "one death rate", (1,)),
+        (residence(sis(media=ne.Media([0, 0, 0.1], 30))), "persistent", "no media", (2,)),
+        (residence(sis(), travel={"I": 0.5}), "persistent", "same rates", ()),
+        (ne.MixingModel(trips(), sis(), travel={"I": 0.5}), "persistent", "same rates", ()),
         (residence(sis(), APART), "invasion", "irreducible", (2,)),
         (residence(sis([0.5, 0, 0.5]), ONE_WAY), "invasion", "irreducible", (1, 2)),
         (residence(sis(), mixing=lambda i, k, j: i >= k), "invasion", "irreducible", (1, 2)),
         (ne.MixingModel(trips(), sis(), home_share=1), "invasion", "irreducible", (1, 2)),
-        (migration(li_shuai([1e-6, 0, 1e-6])), "undecided", "transmission rate", (1,)),
-        (migration(li_shuai([1e-6] * 3, death=0)), "undecided", "Recruitment", (0, 1, 2)),
-        (migration(ne.SIRS(1e-6, 0.1, 0.1, death=0.1, **MASS)), "undecided", "is SIR", ()),
-        (migration(li_shuai(recruitment=[0, 99, 99])), "invasion", "Recruitment", (0,)),
         (migration(li_shuai(), APART), "invasion", "infectious is strongly", (2,)),
-        (migration(li_shuai(media=ne.Media(1e-9, 1))), "invasion", "no media", (0, 1, 2)),
+        (migration(li_shuai(media=ne.Media(1e-9, 1))), "persistent", "no media", (0, 1, 2)),
         (
             migration(li_shuai(death=ne.ByCompartment(S=0.02, I=0.02, R=0))),
             "persistent",
             "recovered die",
             (0, 1, 2),
         ),
-        (migration(sis(1e-4, **MASS)), "invasion", "is SIR", ()),
-        (migration(ne.SIR(0.5, 0.2, death=0.01)), "invasion", "is SIS", ()),
-        (migration(sis(media=ROUGH)), "invasion", "smooth", (0, 1, 2)),
-        (migration(sis(), APART), "invasion", "infectious is strongly", (2,)),
-        (migration(sis(), S=0), "invasion", "same rates", ()),
-        (migration(sis(death=0), I=0.5), "invasion", "same rates", ()),
+        (migration(sis(media=ROUGH)), "persistent", "smooth", (0, 1, 2)),
+        (migration(sis(), APART), "invasion", "irreducible", (2,)),
+        (migration(sis(), S=0), "persistent", "same rates", ()),
         (migration(sis(disease_death=1e-12)), "persistent", "one death rate", (0, 1, 2)),
-        (migration(sis(recruitment=0)), "undecided", "residents", (0, 1, 2)),
+        (migration(sis(recruitment=0)), "undecided", "without transmission", (0, 1, 2)),
+        (residence(own(INFECT, RECOVER, reinfect(1e-9), beta=1)), "persistent", "S alone", ()),
+        (residence(own(INFECT, RECOVER, VACCINATE, beta=1)), "persistent", "S alone", ()),
+        (residence(seirs(media=ne.Media([0, 1e-9, 0], 1))), "persistent", "no media", (1,)),
+        (residence(seirs(disease_death=[1e-9, 0, 0])), "persistent", "is linear", (0,)),
+        (residence(seirs(), travel={"I": 0.999}), "persistent", "is linear", ()),
+        (residence(seirs(1e-4, **MASS), travel={"R": 0.999}), "persistent", "wanes as", ()),
+        (residence(seirs(nu=[0.01, 0, 0.01])), "persistent", "positive rates", (1,)),
+        (residence(seirs(2, nu=0.1)), "persistent", "site condition", (0, 1, 2)),
+        (residence(ne.SEIRS(0.5, 1e-3, 0.2, 1e-4)), "persistent", "site condition", (0, 1, 2)),
+        (residence(seirs(death=0, nu=[0.01, 0, 0.01])), "invasion", "positive rates", (1,)),
     ],
 )
 def test_just_outside_a_theorem(model, verdict, hypothesis, patches):
@@ -165,7 +191,9 @@ def test_a_users_disease_is_matched_by_structure():
     ]
     disease = own(*steps, names=["well", "immune", "ill", "latent"], infectious="ill")
     certificate = ne.certify(residence(disease))
-    assert certificate.verdict == "extinction" and check(certificate, "disease").value == "SEIRS"
+    assert certificate.verdict == "extinction" and "Arino" in certificate.source
+    certificate = ne.certify(residence(dataclasses.replace(disease, beta=0.5)))
+    assert certificate.verdict == "endemic" and "SEIRS" in check(certificate, "wanes").value
 
 
 @pytest.mark.parametrize(
@@ -173,18 +201,31 @@ def test_a_users_disease_is_matched_by_structure():
     [
         own(INFECT, RECOVER, ne.Infection("R", "I", 0.01)),
         own(INFECT, RECOVER, ne.Transition("R", "I", 0.001)),
-        own(INFECT, RECOVER, ne.Transition("S", "R", 0.01)),
         own(INFECT, RECOVER, ne.Transition("I", "S", 0.01)),
         own(ne.Infection("S", "I", 0.5), RECOVER),
         own(INFECT, RECOVER, infectious={"I": 1, "R": 0.001}),
         dataclasses.replace(own(INFECT, RECOVER, ne.Infection("R", "S")), name="SIR"),
     ],
 )
-def test_a_disease_that_differs_gets_no_theorem(disease):
+def test_a_disease_that_differs_is_credited_to_no_paper(disease):
     for model in (residence(disease), migration(disease)):
         certificate = ne.certify(model)
-        assert certificate.verdict == "undecided" and certificate.disease_free_stable
-        assert "locally stable" in certificate.statement
+        assert certificate.verdict == "extinction" and "not been peer" in certificate.statement
+
+
+@pytest.mark.parametrize("beta", [0.1, 0.5])
+@pytest.mark.parametrize(
+    "idle", [ne.Transition("R", "I", 0), reinfect(0), ne.Transition("R", "S", 0)]
+)
+def test_a_step_whose_rate_is_zero_is_absent(idle, beta):
+    plain, padded = (
+        ne.certify(ne.MixingModel(trips(), own(INFECT, RECOVER, *more, beta=beta)))
+        for more in ([], [idle])
+    )
+    assert padded.verdict == plain.verdict in ("extinction", "endemic")
+    assert padded.source == plain.source
+    state = np.random.default_rng(0).uniform(1, 100, 9)
+    assert padded.lyapunov.value(state) == pytest.approx(plain.lyapunov.value(state))
 
 
 def stays_infected(model):
@@ -200,6 +241,7 @@ def test_unequal_deaths_can_keep_infection_below_the_threshold():
     certificate = ne.certify(model)
     assert certificate.r0.value == pytest.approx(0.552, abs=5e-4)
     assert certificate.verdict == "undecided" and stays_infected(model)
+    assert certificate.disease_free_stable and "locally stable" in certificate.statement
     assert certificate.evidence().rises
 
 
@@ -270,7 +312,7 @@ def test_a_solver_failure_loses_no_verdict_that_does_not_need_it(monkeypatch):
     assert ne.certify(migration(li_shuai(), S=0)).verdict == "endemic"
     assert ne.certify(migration(li_shuai(), I=0)).verdict == "endemic"
     certificate = ne.certify(migration(li_shuai()))
-    assert certificate.verdict == "persistent" and certificate.margins is None
+    assert certificate.to_dict()["verdict"] == "persistent" and certificate.margins is None
     assert "stalled" in failed(certificate)[0].value
 
     monkeypatch.setattr(_facts, "disease_free_state", stall)
@@ -301,7 +343,7 @@ def test_components_between_which_nobody_moves_or_meets():
 
     disease = ne.SEIRS([0.5, 0.5, 0.5], 0.3, 0.2, 0.01, media=MEDIA)
     model = residence(disease, APART, mixing=lambda i, k, j: np.where(j == 2, 0.1, 1.0))
-    assert ne.certify(model).components["verdict"].tolist() == ["invasion"] * 2 + ["extinction"]
+    assert ne.certify(model).components["verdict"].tolist() == ["persistent"] * 2 + ["extinction"]
 
 
 def test_certify_wants_a_model():

@@ -31,7 +31,7 @@ def test_it_opens_with_the_answer(words):
     opening = text[: text.index("Where and when")]
     assert "R₀ 2.50" in opening
     assert f"double every {np.log(2) / 0.3:.3g} days" in opening
-    assert "Verdict Can invade" in opening
+    assert "Verdict Burns out" in opening and "The infection burns out. From a vanishing" in opening
     assert f"Day {total.idxmax()} {total.max():,.0f} people" in opening
     assert "constant model" not in opening
 
@@ -40,8 +40,16 @@ def test_it_opens_with_the_answer(words):
     ("disease", "days", "expected"),
     [
         (ne.SIS(beta=0.5, gamma=0.2), 9, ["Verdict Endemic Proved", "Not yet"]),
+        (
+            ne.SIRS(0.4, 0.2, 0.01),
+            9,
+            ["equilibrium. At the equilibrium 2.38%", "140 days apart"],
+        ),
+        (ne.SIR([0.9, 0.05, 0.9], 0.2, death=1e-3), 9, ["Persists", "Show the margins on the map"]),
+        (ne.SIS(0.5, 0.2, disease_death=0.1), 9, ["Verdict Can invade"]),
         (ne.SIR(beta=0.1, gamma=0.2), 9, ["Verdict Dies out Proved", "never exceeds its start"]),
-        (ne.SIR(beta=0.2, gamma=0.2), 9, ["Verdict Undecided", "too close to 1"]),
+        (ne.SIS(beta=0.2, gamma=0.2), 9, ["Verdict Undecided", "too close to 1"]),
+        (ne.SIR(beta=0.2, gamma=0.2), 9, ["Verdict Burns out", "too close to 1"]),
         (ne.SIR(beta=0, gamma=0.2), 9, ["R0 is 0, so it has no relative change"]),
         (ne.SIR(beta=0.5, gamma=0), 9, ["Not computed", "No verdict", "never recover or die"]),
     ],

@@ -9,6 +9,7 @@ from netepi._errors import NetepiError
 from netepi.analysis import ReproductionNumber
 from netepi.simulation import Run
 from netepi.simulation.stochastic import Ensemble
+from netepi.stability import Certificate
 from netepi.viz._people import infectious, peak_row
 from netepi.viz._wording import figure, percent, roughly
 from netepi.viz.report._findings import Findings
@@ -22,8 +23,8 @@ _VERDICTS = {
     "endemic": ("Endemic", "Proved: the infection settles at one steady state, from {starts}."),
     "persistent": (
         "Persists",
-        "Proved: the infection stays above a positive level in every patch, from {starts}. "
-        "That it settles is not proved.",
+        "Proved: the infection stays above a positive level in every inhabited patch, from "
+        "{starts}. That it settles is not proved.",
     ),
     "invasion": (
         "Can invade",
@@ -31,6 +32,18 @@ _VERDICTS = {
         "the long run.",
     ),
     "undecided": ("Undecided", "{statement}"),
+    "burnout": (
+        "Burns out",
+        "Proved: the infection ends from every start, as nobody is born or infected twice. An "
+        "outbreak can come first.",
+    ),
+}
+
+_LONG_RUN = {
+    "extinction": "The infection dies out.",
+    "endemic": "The infection becomes endemic, and settles at one equilibrium.",
+    "persistent": "The infection never dies out, though it may not settle.",
+    "burnout": "The infection burns out.",
 }
 
 
@@ -43,6 +56,18 @@ class Card(NamedTuple):
     text: str
 
 
+def _outcome(certificate: Certificate) -> str:
+    ends = certificate.burns_out and certificate.verdict != "extinction"
+    return "burnout" if ends else certificate.verdict
+
+
+def long_run(certificate: Certificate | None) -> tuple[str, str] | None:
+    """What is proved to happen in the end; and at what level, and how it gets there."""
+    if certificate is None or _outcome(certificate) not in _LONG_RUN:
+        return None
+    return _LONG_RUN[_outcome(certificate)], certificate.outlook
+
+
 def cards(found: Findings) -> list[Card]:
     """R0, the verdict and the peak."""
     if found.r0 is None:
@@ -52,8 +77,9 @@ def cards(found: Findings) -> list[Card]:
     if found.certificate is None:
         verdict = "No verdict", found.reasons["certificate"]
     else:
-        word, claim = _VERDICTS[found.certificate.verdict]
-        verdict = word, claim.format_map(vars(found.certificate))
+        proof = found.certificate
+        word, claim = _VERDICTS[_outcome(proof)]
+        verdict = word, claim.format(starts=proof.starts, statement=proof.statement)
     return [
         Card("r0", "Reproduction number R₀", *number),
         Card("verdict", "Verdict", *verdict),

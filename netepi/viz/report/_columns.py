@@ -42,6 +42,11 @@ def columns_of(found: Findings) -> list[Column]:
         column = _column("equilibrium", "Endemic level per 100,000", layer.values[0], _count)
         legend = f"{layer.label} at the endemic equilibrium"
         columns.append(column._replace(legend=legend, kind=layer.kind, missing=layer.missing))
+    margins = found.certificate.margins if found.certificate else None
+    if margins is not None and margins.min() < 1:
+        column = _column("margin", "Margin of the proof", margins, _margin)
+        legend = "Margin of the test for a stable equilibrium (it fails below 0)"
+        columns.append(column._replace(legend=legend, kind="margins", missing="Empty"))
     if found.sensitivity is not None:
         legend = "Share of R₀'s response to transmission (%)"
         columns.append(_share("leverage", "Leverage", found.sensitivity.patches["beta"], legend))
@@ -74,3 +79,7 @@ def _share(name: str, heading: str, shares: pd.Series, legend: str) -> Column:
 
 def _count(value: float) -> str:
     return "< 0.001" if value != 0 and value < 0.001 else figure(value)
+
+
+def _margin(value: float) -> str:
+    return "–" if np.isnan(value) else f"{value:.2g}"

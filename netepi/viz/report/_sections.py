@@ -85,7 +85,7 @@ def theorems(certificate: Certificate) -> list[tuple[str, list[tuple[str, str, s
         culprits = check.patches or check.edges
         evidence = f"{check.value} ({listed(culprits)})" if culprits else check.value
         found.setdefault(check.theorem, []).append((status, check.hypothesis, evidence))
-    return sorted(found.items(), key=lambda item: item[0] != certificate.theorem)
+    return sorted(found.items(), key=lambda item: item[0] not in certificate._used)
 
 
 def described(result: ReproductionNumber | Equilibrium) -> Rows:

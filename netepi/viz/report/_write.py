@@ -95,6 +95,7 @@ def _context(found: Findings, title: str | None) -> dict[str, Any]:
         "title": title or f"{'An' if name == 'custom' else name} epidemic in {patches}",
         "scope": f"{roughly(network.population.sum())} people over {run.days[-1]:g} days",
         "network": network,
+        "long_run": _answer.long_run(found.certificate),
         "cards": _answer.cards(found),
         "chance": found.ensemble and _answer.chance(found.ensemble),
         "bands": band_pairs(found.ensemble.quantiles) if found.ensemble else [],
