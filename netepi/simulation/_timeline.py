@@ -234,7 +234,8 @@ class Timeline:
         elif isinstance(found, Event):
             first, last = found.day, np.nextafter(found.day, np.inf)
             # An event on the day on which an earlier run ended has happened in that run.
-            self.events += [found] * (found.day > self.start or not under_way)
+            done = under_way and found.day == self.start
+            self.events.append(found._replace(day=-np.inf) if done else found)
         else:
             first, last = found.start, found.end
             self._changes.append((found, None))
