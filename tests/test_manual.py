@@ -10,6 +10,7 @@ import pytest
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+DRAWING = sorted(set(ROOT.glob("examples/*.py")) - {ROOT / "examples/verify_certificate.py"})
 
 
 @pytest.fixture(autouse=True)
@@ -38,7 +39,7 @@ def test_page(page):
         assert (page.parent / target).exists(), f"{page.name} links to {target}"
 
 
-@pytest.mark.parametrize("script", sorted(ROOT.glob("examples/*.py")), ids=lambda path: path.name)
+@pytest.mark.parametrize("script", DRAWING, ids=lambda path: path.name)
 def test_example_draws_its_figure(script, tmp_path, monkeypatch):
     monkeypatch.setattr("sys.argv", [str(script)])
     runpy.run_path(str(script), run_name="__main__")
