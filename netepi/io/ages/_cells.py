@@ -151,6 +151,7 @@ def _long(table: Table, age: Any, given: list[int] | None, keys: list[int]) -> C
     counted = np.any([c.numeric[c.codes] for c in map(table.columns.__getitem__, given)], axis=0)
     banded = column.test(is_band)
     aside = column.test(_words.is_total) | ~(counted | banded | (age is not None))
+    aside |= column.blank & np.any([table.columns[p].test(_words.is_total) for p in free], axis=0)
     if banded.mean() > 0.5 and (odd := ~banded & ~aside).any():
         raise InputError(
             f"{table.at(odd.argmax())}: {column[odd.argmax()]!r} is no age band. Write it like "

@@ -10,7 +10,7 @@ import pandas as pd
 
 from netepi._errors import InputError, listed, require_choice, require_number, require_type, warn
 from netepi.disease import contact_table
-from netepi.io.ages._matrices import is_long, long_form, square_form
+from netepi.io.ages._matrices import is_long, long_form, square_form, without_totals
 from netepi.io.reading._bytes import expand
 from netepi.io.reading._options import Log, Options
 from netepi.io.reading._sources import headed, read_grids
@@ -72,7 +72,7 @@ def read_contacts(
     asked = [name for name in roles.values() if isinstance(name, str)]
     sources, tables = _by_setting(source), dict[str, pd.DataFrame]()
     for name, item in sources.items():
-        (grid,) = read_grids(item, how, asked, log)
+        grid = without_totals(*read_grids(item, how, asked, log))
         if how.where or any(role is not None for role in roles.values()) or is_long(grid):
             if rows != "participant":
                 raise InputError(

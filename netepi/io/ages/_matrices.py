@@ -16,6 +16,7 @@ from netepi.io.reading._column import Column, cell_text, tidy
 from netepi.io.reading._numbers import read_measure
 from netepi.io.reading._options import as_list
 from netepi.io.reading._table import Table
+from netepi.io.reading._words import is_total
 
 _PARTICIPANT = {"participant", "participants", "part", "contactor", "respondent", "ego", "from"}
 _CONTACT = {"contact", "contacts", "cnt", "contactee", "cotactee", "contacted", "to"}
@@ -56,6 +57,12 @@ def _pairs_of_groups(table: Table) -> list[tuple[int, int]]:
     return found
 
 
+def without_totals(grid: Table) -> Table:
+    """The table without the rows of numbers that its first column calls totals."""
+    totals = grid.columns[0].test(is_total) & _numeric(grid).any(axis=1)
+    return grid.take(~totals) if totals.sum() == 1 else grid
+
+
 def is_long(grid: Table) -> bool:
     """Whether a table has a row for each pair of groups."""
     numeric = _numeric(grid)
@@ -71,6 +78,8 @@ def square_form(grid: Table, item: Any, groups: Any) -> pd.DataFrame:
         positions = list(range(len(top)))
     else:
         body, positions, top = _body(grid)
+        if top and is_total(top[-1]):
+            positions, top = positions[:-1], top[:-1]
         side = []
         first = body.columns[positions[0]]
         if not first.numeric.any() or (len(positions) == len(body) + 1 and _are_labels(first)):
@@ -78,7 +87,7 @@ def square_form(grid: Table, item: Any, groups: Any) -> pd.DataFrame:
     if len(positions) != len(body):
         raise InputError(
             f"{grid.source} has {counted(len(body), 'row')} and {counted(len(positions), 'column')}"
-            " of numbers. A contact matrix has one of each for every group, and no totals. If it "
+            " of numbers. A contact matrix has one of each for every group. If it "
             "is a long table, name its columns with participant=, contact= and count=."
         )
     values, top = _numbers(body, positions), top[-len(body) :]

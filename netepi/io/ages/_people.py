@@ -53,7 +53,7 @@ def read_ages(
         The region of each patch, if the table's rows are regions: a patch column, regions by patch
         id, or a list in patch order. A patch's population is divided in its region's shares.
     id : column or list of columns, optional
-        By default the column that holds the patches' ids, or else the one with most values.
+        By default the column that holds the patches' ids, or else one headed as a code or a place.
     age : column, optional
         The column of groups in a long table. They need not be ages.
     population : column or list of columns, optional
@@ -152,7 +152,8 @@ def _id_column(
     places = places or [p for p in varying if not holds_counts(table, p) or not table.names[p]]
     places = places or [p for p in varying if p == 0]
     if known is None:
-        return sorted(places, key=lambda p: -len(labels[p]))[:1]
+        coded = [p for p in places if table.words(p) & _words.ID]
+        return sorted(coded or places, key=lambda p: -len(labels[p]))[:1]
     fits = {
         p: (known.fit(labels[p])[0], p in places)
         for p in free
