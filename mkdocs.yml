@@ -29,6 +29,7 @@ nav:
       - networks.md
   - Analysis:
       - models.md
+      - groups.md
       - r0-and-equilibria.md
       - certificates.md
       - theorems.md
