@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from netepi._arrays import Floats
-from netepi._errors import InputError, is_integer, listed, show
+from netepi._errors import InputError, is_integer, listed, show, warn
 
 Band = tuple[float, float]
 """The first age in a band, and the first beyond it."""
@@ -120,6 +120,11 @@ def banded(people: Any, names: Sequence[Hashable], split: Any) -> Any:
             f"people has the ages {band_name(first)!r} to {band_name(last)!r}, but contacts has "
             f"{band_name(min(wanted))!r} to {band_name(max(wanted))!r}. Give both the same span of "
             "ages. If the groups are merely numbered, name them with groups= when reading them."
+        )
+    if last[1] < min(max(wanted)[1], 85):
+        warn(
+            f"people ends with the ages {band_name(last)!r}, so nobody older is in "
+            f"{band_name(max(wanted))!r}. If it includes them, label it '{last[0]:g}+'."
         )
     shares = np.array([_shares(band, wanted, split) for band in own])
     values = people.to_numpy() @ shares

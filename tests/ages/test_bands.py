@@ -45,6 +45,11 @@ def test_finer_people_are_added_up_into_the_bands_of_the_contacts():
     assert groups.people.to_numpy().tolist() == [[10, 180, 1890, 2015], [5, 15, 45, 26]]
 
 
+def test_people_who_end_young_are_warned_of():
+    with pytest.warns(ne.NetepiWarning, match="ends with the ages '65-69'"):
+        ne.Groups(PEOPLE.rename({"65+": "65-69"}), CONTACTS)
+
+
 def test_a_band_is_split_only_when_asked():
     people = {"0-2": 3, "3-5": 6, "6-64": 59, "65+": 9}
     with pytest.raises(ne.InputError, match=r"'3-5' lie across .*'0-4', '5-19'.*split=True"):

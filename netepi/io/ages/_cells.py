@@ -60,46 +60,53 @@ def counted_once(sex: Column) -> Bools:
 
 def _age_columns(table: Table, given: list[int] | None, keys: list[int]) -> dict[int, str]:
     """The group of each column of a wide table; nothing for a long one."""
-    found = {}
-    for p in given or (p for p in range(len(table.columns)) if p not in keys):
-        bare = (_ALL_SEXES.sub("", _ONE_SEX.sub("", _unaccented(n))) for n in table.names[p])
-        if label := next(
-            (name.strip(" ,;:!.") for name in bare if is_band(name.strip(" ,;!."))), ""
-        ):
-            found[p] = label
+    free = [p for p in range(len(table.columns)) if p not in keys]
+    found = {p: label for p in given or free if (label := _band_in(table.names[p]))}
     if given and len(found) < len(given):
-        sexes = all(_ONE_SEX.search(_words.fold(table.name(p))) for p in given)
-        return {} if len(given) == 1 or sexes else {p: table.name(p) for p in given}
+        long = len(given) == 1 or all(_sex_in(table.names[p]) for p in given)
+        return {} if long else {p: table.name(p) for p in given}
     if len(set(found.values())) < 2:
         return {}
-    for p in () if given else {min(found) - 1, max(found) + 1} & {*range(len(table.columns))}:
+    for p in () if given else {min(found) - 1, max(found) + 1}.intersection(free):
         heading = "".join(table.names[p][:1])
-        if p not in keys and re.search(r"(?<!\d)\d\d?(?!\d)", heading) and holds_counts(table, p):
+        if re.search(r"(?<!\d)\d\d?(?!\d)", heading) and holds_counts(table, p):
             warn(
                 f"The column {heading!r} of {table.source} stands beside the ages, but was not "
                 "understood as a band and is left out. Rename it like '75+', or list the ages' "
                 "columns as population=."
             )
-    sexes_of = {p: _words.fold(" ".join(table.names[p])) for p in found}
-    both = {p: label for p, label in found.items() if not _ONE_SEX.search(sexes_of[p])}
-    found = both if len(set(both.values())) == len(set(found.values())) else found
-    seen: dict[Any, int] = {}
-    for p, label in found.items():
-        sex = _ONE_SEX.search(sexes_of[p])
-        twin = (
-            seen.get((label, None)) if sex else next((seen[k] for k in seen if k[0] == label), None)
-        )
-        twin = seen.setdefault((label, sex and sex[0]), p) if twin is None else twin
-        if twin != p:
+    return _each_once(table, found)
+
+
+def _band_in(headings: tuple[str, ...]) -> str | None:
+    """The age band among a column's headings, without any word for a sex."""
+    lower = (heading.lower().replace("männlich", "mannlich") for heading in headings)
+    bare = (_ALL_SEXES.sub("", _ONE_SEX.sub("", text)).strip(" ,;:!._") for text in lower)
+    return next(filter(is_band, bare), None)
+
+
+def _sex_in(headings: tuple[str, ...]) -> str | None:
+    return found[0] if (found := _ONE_SEX.search(_words.fold(" ".join(headings)))) else None
+
+
+def _each_once(table: Table, bands: dict[int, str]) -> dict[int, str]:
+    """For each band, its column for both sexes if it has one, or else a column for each sex."""
+    sex = {p: _sex_in(table.names[p]) for p in bands}
+    whole = {bands[p] for p in bands if not sex[p]}
+    kept = {p: band for p, band in bands.items() if not (sex[p] and band in whole)}
+    first: dict[tuple[str, str | None], int] = {}
+    for p, band in kept.items():
+        if (twin := first.setdefault((band, sex[p]), p)) != p:
             raise InputError(
-                f"{table.source} has several columns for the ages {label!r}: "
+                f"{table.source} has several columns for the ages {band!r}: "
                 f"{table.menu([twin, p])}. List those to use, by position, as population=."
             )
-    return found
+    return kept
 
 
-def _unaccented(name: str) -> str:
-    return name.lower().replace("männlich", "mannlich")
+def _with_numbers(table: Table, positions: list[int]) -> Bools:
+    columns = (table.columns[position] for position in positions)
+    return np.any([column.numeric[column.codes] for column in columns], axis=0)
 
 
 def holds_counts(table: Table, position: int) -> bool:
@@ -110,9 +117,7 @@ def holds_counts(table: Table, position: int) -> bool:
 
 def _wide(table: Table, labels: dict[int, str]) -> Cells:
     positions = list(labels)
-    table = table.take(
-        np.any([c.numeric[c.codes] for c in map(table.columns.__getitem__, labels)], 0)
-    )
+    table = table.take(_with_numbers(table, positions))
     table.require_rows()
     stacked = Column.stack([table.columns[p] for p in positions])
     rows = table.take(np.tile(np.arange(len(table)), len(positions)))
@@ -120,9 +125,7 @@ def _wide(table: Table, labels: dict[int, str]) -> Cells:
     people = _people(cells, [len(rows.columns)]).reshape(len(positions), -1)
     by_label = pd.DataFrame(people).groupby(np.array([*labels.values()]), sort=False).sum()
     rows = table.take(np.tile(np.arange(len(table)), len(by_label)))
-    ages = Column.of_cells(by_label.index.tolist()).take(
-        np.repeat(np.arange(len(by_label)), len(table))
-    )
+    ages = Column.of_series(by_label.index.repeat(len(table)))
     return rows, ages, by_label.to_numpy().ravel(), positions
 
 
@@ -148,7 +151,7 @@ def _long(table: Table, age: Any, given: list[int] | None, keys: list[int]) -> C
         given = sexes if len(sexes) == 2 and not worded else None
         given = given or [_only(table, worded or last, "the people", "population=")]
     column = table.columns[position]
-    counted = np.any([c.numeric[c.codes] for c in map(table.columns.__getitem__, given)], axis=0)
+    counted = _with_numbers(table, given)
     banded = column.test(is_band)
     aside = column.test(_words.is_total) | ~(counted | banded | (age is not None))
     aside |= column.blank & np.any([table.columns[p].test(_words.is_total) for p in free], axis=0)

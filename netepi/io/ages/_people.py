@@ -163,13 +163,9 @@ def _id_column(
     if best is not None and fits[best][0]:
         return [best]
     if places or regional:
-        theirs = _ids.Known([label for p in places for label in labels[p]])
-        columns = (c for c in network._patches if c not in ("population", "geometry"))
-        held = (
-            c
-            for c in columns
-            if (theirs.find([*map(cell_text, network._patches[c])]) != _ids.UNKNOWN).all()
-        )
+        theirs = _ids.Known(list({label for p in places for label in labels[p]}))
+        texts = network._patches.drop(columns=["population", "geometry"], errors="ignore")
+        held = (c for c in texts if min(theirs.find([*map(cell_text, texts[c])])) >= 0)
         hint = next((f", such as by={c!r}" for c in held), "")
         raise InputError(
             f"No column of {table.source} holds ids like {listed(known.ids[:3])}; it has "
