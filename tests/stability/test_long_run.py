@@ -173,3 +173,10 @@ def test_the_statement_gives_the_level_and_the_way_there():
         ne.SIS(0.4, 0.2)
     )
     assert "infects 79.7% of people, by the final-size equation" in statement(ne.SIR(0.4, 0.2))
+
+
+def test_a_relapse_at_a_rate_of_zero_does_not_prevent_burnout():
+    steps = [ne.Infection("S", "I"), ne.Transition("I", "R", 0.2), ne.Transition("R", "I", 0)]
+    certificate = ne.certify(ne.MixingModel(ALONE, ne.Disease(["S", "I", "R"], steps, "I", 0.4)))
+    assert certificate.r0.value == pytest.approx(2) and certificate.burns_out
+    assert "infects 79.7% of people" in certificate.statement
