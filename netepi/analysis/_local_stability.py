@@ -123,7 +123,7 @@ def _despite_empty_patches(
     The Jacobian takes 1. Growth that rests on that alone may not happen, as the people it needs
     may be leaving faster. And it is no bound if infection can act on others than the susceptible.
     """
-    emptied = (system.occupied(state) != state)[0]
+    emptied = (system.occupied(state) != state).any(axis=0)
     if not emptied.any():
         return judge(system)
     without = judge(system.without_transmission(emptied))

@@ -158,10 +158,28 @@ class System:
         """The infections that count as incidence."""
         return tuple(filter(self.is_new, self.infections))
 
+    @cached_property
+    def susceptible(self) -> dict[int, float]:
+        """The uninfected compartments from which contact alone leads to infection, in order.
+
+        Each comes with its highest susceptibility in any home. People start in the first.
+        """
+        steps = [step for step in self.infections if step.source not in self.infected]
+        # If nobody can be infected at all, the declaration still says who is meant.
+        for usable in ([step for step in steps if step.rate.any()], steps):
+            found = set(self.infected)
+            while more := {step.source for step in usable if step.target in found} - found:
+                found |= more
+            if sources := sorted(found - set(self.infected)):
+                break
+        leading = [step for step in steps if step.target in found]
+        return {c: float(np.max(sum(s.rate for s in leading if s.source == c))) for c in sources}
+
     @property
     def all_susceptible(self) -> bool:
-        """Whether, without infection, everyone stays in compartment 0."""
-        return not any(step.source == 0 and step.rate.any() for step in self.transitions)
+        """Whether, without infection, everyone starts and stays in compartment 0."""
+        stays = not any(step.source == 0 and step.rate.any() for step in self.transitions)
+        return stays and min(self.susceptible, default=0) == 0
 
     def is_new(self, infection: Step) -> bool:
         """Whether it takes people from an uninfected compartment to an infected one."""
@@ -227,10 +245,10 @@ class System:
         return residents[..., self.site_home] * (shares if residents.ndim > 1 else shares[0])
 
     def starting_state(self) -> Floats:
-        """The given populations, all in compartment 0, at the travel equilibrium."""
-        state = np.zeros(self.shape)
-        state[0] = self.spread(self.population)
-        return state
+        """The given populations, all susceptible, at the travel equilibrium."""
+        state = np.zeros(self.death.shape)
+        state[min(self.susceptible, default=0)] = self.population
+        return self.spread(state)
 
     def birth_inflow(self) -> Floats:
         """Births per day, in the shape of a state."""
@@ -311,7 +329,7 @@ class System:
             state.copy(),
             np.tile(self.by_patch(np.abs(state).sum(axis=0)) == 0, len(given)),
         )
-        filled[0, empty] = (given / given.sum(axis=0)).ravel()[empty]
+        filled[min(self.susceptible, default=0), empty] = (given / given.sum(axis=0)).ravel()[empty]
         return filled
 
     @cached_property

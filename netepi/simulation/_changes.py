@@ -24,7 +24,7 @@ from netepi.simulation._interventions import (
     Vaccination,
 )
 from netepi.simulation._series import MobilitySeries, Steps, TransmissionSeries
-from netepi.simulation._start import seeds_by_home, susceptible
+from netepi.simulation._start import seeds_by_home
 
 
 class Change(NamedTuple):
@@ -205,7 +205,7 @@ class Resolver:
     def _importation(self, one: Importation) -> Change | Event:
         cases = seeds_by_home(self._model, one.infected, one.groups)
         self._matched(one, self._named(one.infected, None, one.groups))
-        target, sources = self._model._entry("into", one.into), list(susceptible(self._system))
+        target, sources = self._model._entry("into", one.into), list(self._system.susceptible)
         if one.end is None:
             return Event(self.period(one)[0], sources, target, cases, False)
         first = next(rows for rows in self._model._rows.values() if sources[0] in rows)
@@ -238,7 +238,7 @@ class Resolver:
 
     def _vaccinated(self, one: Vaccination) -> tuple[list[int], int]:
         """The rows that a vaccine draws on, and the row that it leads to."""
-        rows, risk = self._model._rows, susceptible(self._system)
+        rows, risk = self._model._rows, self._system.susceptible
         well = [name for name in rows if name not in self._model.disease.infected]
         usual = well[0] if one.at_birth else next(n for n in well if min(risk) in rows[n])
         if one.source is not None:

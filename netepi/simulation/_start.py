@@ -11,7 +11,7 @@ import pandas as pd
 from netepi._arrays import Bools, Floats
 from netepi._days import Calendar, Days, Moment, as_date, day_of, is_date, require_days
 from netepi._errors import InputError, require_choice, show
-from netepi.models import Model, System, system_of
+from netepi.models import Model, system_of
 from netepi.network import PerPatch
 
 _MOST_OUTPUT_TIMES = 10_000_000
@@ -31,23 +31,6 @@ class Start(NamedTuple):
     """The positions of the interventions that an earlier run had too."""
 
 
-def susceptible(system: System) -> dict[int, float]:
-    """The uninfected compartments from which contact alone leads to infection, in their order.
-
-    Each comes with its highest susceptibility in any patch.
-    """
-    steps = [step for step in system.infections if step.source not in system.infected]
-    # If nobody can be infected at all, the declaration still says who is meant.
-    for usable in ([step for step in steps if step.rate.any()], steps):
-        found = set(system.infected)
-        while more := {step.source for step in usable if step.target in found} - found:
-            found |= more
-        if sources := sorted(found - set(system.infected)):
-            break
-    leading = [step for step in steps if step.target in found]
-    return {c: float(np.max(sum(s.rate for s in leading if s.source == c))) for c in sources}
-
-
 def drawn(people: Any, cases: Any) -> Any:
     """Who become cases, of people by compartment and patch (the last axes): the earlier first."""
     earlier = np.cumsum(people, axis=-2) - people
@@ -57,7 +40,7 @@ def drawn(people: Any, cases: Any) -> Any:
 def starting_people(model: Model, initial: Any) -> Floats:
     """Residents by home: a row for each row of a state, and then for each dead compartment."""
     system, homes = system_of(model), model._homes
-    size, first = system.shape[0], min(susceptible(system))
+    size, first = system.shape[0], min(system.susceptible)
     rows = model._rows | {name: range(k, k + 1) for k, name in enumerate(system.dead, size)}
     people = np.zeros((size + len(system.dead), len(homes)))
     columns = {} if initial is None else _columns(initial)
@@ -119,7 +102,7 @@ def seed(
 ) -> Floats:
     """Make susceptible people who are at home infected, in place. Return them, by source."""
     system, n = system_of(model), len(cases)
-    sources = list(susceptible(system))
+    sources = list(system.susceptible)
     at_home = state[sources, :n].sum(axis=0)
     if (over := np.flatnonzero((cases > 0) & (cases > at_home * (1 + 1e-12)))).size:
         raise InputError(

@@ -146,3 +146,12 @@ def test_the_growth_rate_keeps_its_digits_under_fast_migration(excess):
     population, travel, _ = random_graph(np.random.default_rng(1), 70, round_trips=False)
     model = ne.MigrationModel(graph(population, 1e4 * travel), ne.SIS(0.2 * (1 + excess), 0.2))
     assert ne.r0(model).growth_rate == pytest.approx(0.2 * excess, rel=1e-6, abs=1e-10)
+
+
+@pytest.mark.parametrize("order", ["MSIR", "RMSI", "SIRM"])
+def test_people_start_susceptible_wherever_that_compartment_stands(order):
+    steps = [ne.Transition("M", "S", 0.01), ne.Infection("S", "I"), ne.Transition("I", "S", 0.2)]
+    model = ne.MigrationModel(graph([100], [[0]]), ne.Disease(list(order), steps, "I", 0.4))
+    number = ne.r0(model)
+    assert [number.value, number.at_given_populations, *number.isolated] == pytest.approx([2] * 3)
+    assert ne.certify(model).verdict != "extinction"

@@ -75,7 +75,7 @@ def endemic_sensitivity(
 
     push = slope_along(change)
     flows = FlowsAtFixedTotals(system, state, range(len(state)), system.site_force(state))
-    if flows.changes_a_total(push) or (system.occupied(state) != state)[0, push.any(axis=0)].any():
+    if flows.changes_a_total(push) or (system.occupied(state) != state)[:, push.any(axis=0)].any():
         raise InputError(
             f"The equilibrium has no derivative in {parameter} here: any rise would change a "
             "total that is now conserved, or fill a patch that is now empty. Start from a small "

@@ -14,7 +14,7 @@ from netepi._errors import InputError
 from netepi.models import System, system_of
 from netepi.simulation._changes import Event
 from netepi.simulation._counts import doses_and_shortfall
-from netepi.simulation._start import drawn, susceptible
+from netepi.simulation._start import drawn
 from netepi.simulation.stochastic._kernel import Log, advance, settle, thin
 from netepi.simulation.stochastic._plan import Plan
 from netepi.simulation.stochastic._rounding import whole_cases
@@ -117,7 +117,7 @@ class Batch:
     def _start(self) -> None:
         """Seed the cases at home and place the rest at random: the mean is `simulate`'s start."""
         system, setup = self._base, self._plan.setup
-        (size, _), n, sources = system.shape, system.n_homes, list(susceptible(system))
+        (size, _), n, sources = system.shape, system.n_homes, list(system.susceptible)
         if setup.residents is None:
             self.states[:] = setup.start.state
             self._seed(
