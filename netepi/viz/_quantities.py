@@ -38,8 +38,9 @@ TIMINGS = ("arrival_day", "peak_day")
 class Layer:
     """Values by frame and patch, a title for each frame, and the legend's label.
 
-    ``kind`` is ``"people"`` for counts and rates, ``"days"``, ``"margins"`` or ``"other"``.
-    ``missing`` says what NaN stands for. With a ``calendar``, the values are days that have dates.
+    ``kind`` is ``"people"`` for counts and rates, ``"days"``, ``"margins"``, ``"averted"`` or
+    ``"other"``. ``missing`` says what NaN stands for. With a ``calendar``, the values are days that
+    have dates.
     """
 
     network: PatchNetwork

@@ -28,6 +28,7 @@ _PALETTES = {
     "days": ("YlGnBu", 0.95, 0.08),
     "signed": ("RdBu_r", 0.05, 0.95),
     "margins": ("RdBu", 0.05, 0.95),
+    "averted": ("RdBu", 0.05, 0.95),
 }
 
 
@@ -89,13 +90,15 @@ def scale_for(
     elif limits is None and layer.kind == "margins":
         # No margin is above 1, and one far below -1 must not wash out the others.
         norm, ticks = _linear(values, (-1, 1))
+    elif limits is None and layer.kind == "averted":
+        norm, ticks = _linear(np.r_[values, -values] if values.any() else np.r_[-1.0, 1], None)
     elif limits is None and values.min() < 0 < values.max():
         (norm, ticks), palette = _linear(np.r_[values, -values], None), "signed"
     else:
         norm, ticks = _linear(values, limits)
     if layer.calendar is not None:
         low, high = np.ceil(norm.vmin or 0), norm.vmax or 0
-        ticks = np.arange(low, high + 1e-9, max(np.ceil((high - low) / 3.5), 1))
+        ticks = np.arange(low, high + 1e-9, max(np.ceil((high - low) / 2.5), 1))
     extend = _overrun(values[values != 0] if zeros else values, norm.vmin, norm.vmax)
     return Scale(norm, _colormap(cmap, palette), ticks, extend, zeros)
 

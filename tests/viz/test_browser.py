@@ -14,7 +14,18 @@ import netepi as ne
 from netepi.analysis.decisions import allocate
 from netepi.simulation.stochastic import ensemble
 from tests.national import county_case
-from tests.viz.cases import AWKWARD, NETWORKS, outbreak, ring, shaped, squares, states_run, table
+from tests.viz.cases import (
+    AWKWARD,
+    LOCKDOWN,
+    NETWORKS,
+    outbreak,
+    ring,
+    shaped,
+    squares,
+    states_run,
+    table,
+    ward_run,
+)
 
 QUIET = ["background-networking", "component-update", "sync", "quic", "gpu"]
 
@@ -82,6 +93,7 @@ def test_slider_hover_and_click_show_the_run(report):
     expect(page.locator("#place")).to_have_text("Wyoming")
     so_far = 1e5 * run.incidence.cumsum() / run.network.population
     tables = run["I"], rates(run, run["I"]), rates(run, run.incidence), so_far
+    tables += rates(run, run.deaths), 1e5 * run.deaths.cumsum() / run.network.population
     for text, values in zip(page.locator("#readout dd").all_inner_texts(), tables, strict=True):
         assert agrees(text, values.loc[140, "WY"])
     points = page.locator("#curve .line").get_attribute("d")[1:].split("L")
@@ -229,3 +241,35 @@ def test_a_year_of_counties_is_under_ten_megabytes(report, reference_data, tmp_p
     page.locator("#slider").fill("365")
     mark(page, run, "56037").hover()
     assert agrees(page.locator("#tip .value").inner_text(), rates(run, run["I"]).loc[365, "56037"])
+
+
+def test_dates_deaths_and_variants(report):
+    run, free = ward_run(LOCKDOWN), ward_run()
+    page = report(run, variants={AWKWARD[0]: free}, quantities=[("I", "H")], rt=ne.rt(run, [0, 60]))
+    page.locator("#slider").fill("30")
+    expect(page.locator("#day")).to_have_text("2021-03-22")
+    living = sum(run[c] for c in "SIHR")
+    for view, counts in (
+        ("Deaths", run.deaths),
+        ("People passing from I to H", run.flow("I", "H")),
+    ):
+        page.select_option("#view", label=f"{view} in one day")
+        mark(page, run, "p2").hover()
+        assert agrees(page.inner_text("#tip .value"), (1e5 * counts / living)["p2"].iloc[30])
+    assert page.locator("#curve .rule").count() == 1
+
+    page.click('th[data-column="peak_day"] button')
+    dates = page.locator("#table tbody td:nth-child(4)").all_inner_texts()
+    assert dates == sorted(run.summary()["peak_date"].astype(str))
+
+    page.select_option("#difference-choice", label=f"{AWKWARD[0]}: deaths")
+    patch = page.locator('#difference [data-patch="3"]')
+    patch.hover()
+    added = free["D"]["p3"].iloc[-1] - run["D"]["p3"].iloc[-1]
+    assert agrees(page.inner_text("#difference-value").split()[1].removeprefix("−"), added)
+    red, _, blue = bytes.fromhex(patch.get_attribute("fill")[1:])
+    assert red > blue
+    for section, curves in (("variants", 8), ("groups", 8), ("rt", 1)):
+        expect(page.locator(f"#{section} .series")).to_have_count(curves)
+    page.set_viewport_size({"width": 360, "height": 700})
+    expect(page.locator("html")).to_have_js_property("scrollWidth", 360)

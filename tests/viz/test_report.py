@@ -9,9 +9,19 @@ import pytest
 import netepi as ne
 from netepi.analysis.decisions import allocate
 from netepi.simulation import ScaleTravel
+from netepi.viz._wording import percent
 from netepi.viz.report import _findings
 from netepi.viz.report._answer import r0_text
-from tests.viz.cases import NETWORKS, outbreak, shaped, squares, states_run, table
+from tests.viz.cases import (
+    LOCKDOWN,
+    NETWORKS,
+    outbreak,
+    shaped,
+    squares,
+    states_run,
+    table,
+    ward_run,
+)
 
 
 @pytest.fixture
@@ -137,3 +147,82 @@ def test_r0_shows_its_side_of_one():
         "0.9996",
         "0.00123",
     ]
+
+
+def test_dates_deaths_groups_and_rules(words):
+    run = ward_run(LOCKDOWN)
+    text, infectious = words(run), run["I"].sum(axis=1)
+    living = run.network.population.sum() - run["D"].sum(axis=1)[infectious.idxmax()]
+    assert "over 60 days, from 2021-02-20 to 2021-04-21" in text
+    assert f"{infectious.idxmax():%Y-%m-%d} {infectious.max():,.0f} people" in text
+    assert f"people ({percent(infectious.max() / living)})" in text
+    assert f"and {run['D'].iloc[-1].sum():,.0f} deaths" in text
+    cases = run.by_group("incidence").xs("old", axis=1, level="group").to_numpy().sum()
+    assert f"old 7,200 {cases:,.0f} {1e5 * cases / 7200:,.0f}" in text
+    first = run.events.iloc[0]
+    assert f"switched on {run.events['on'].sum()} times, in 4 of 4 patches" in text
+    assert f"first in {first['patch']}, on {first['date']:%Y-%m-%d}" in text
+    assert "People in H" in text
+
+
+def test_variants_by_name(words):
+    free, managed = ward_run(), ward_run(LOCKDOWN)
+    cases = free.incidence.to_numpy().sum() - managed.incidence.to_numpy().sum()
+    deaths = free["D"].iloc[-1].sum() - managed["D"].iloc[-1].sum()
+    text = words(free, variants={"Shut": managed})
+    assert (
+        f"(Baseline): Shut : {cases:,.0f} fewer infections and {deaths:,.0f} fewer deaths" in text
+    )
+    assert "with When(quantity='H'" in text
+    text = words(managed, variants={"Open": free, "Shut": managed})
+    assert f"(Shut): Open : {cases:,.0f} more infections" in text
+
+
+def test_a_variant_with_another_disease(words):
+    run = ward_run()
+    model = ne.MixingModel(run.network, ne.SIR(0.5, 0.2))
+    plain = ne.simulate(model, 60, {"p1": 20}, start_date=run.start_date)
+    text = words(run, variants={"Plain": plain}, quantities=["H", ("I", "H")])
+    assert f"{run['D'].iloc[-1].sum():,.0f} fewer deaths" in text
+    assert "model: MixingModel" in text
+
+
+def test_doses_and_cases_that_find_nobody(words):
+    late = [ne.Vaccination(doses_per_day=5000, end=4), ne.Importation({"p0": 9}, day=5, end=8)]
+    with pytest.warns(ne.NetepiWarning):
+        run = outbreak(shaped(squares(3)), 10, interventions=late)
+    text = words(run)
+    assert f"{run.doses['unused'].sum():,.0f} of 60,000 doses found nobody" in text
+    assert f"{run.settings['unseeded']:.3g} imported cases found nobody" in text
+
+
+def test_a_carried_on_run_with_its_rt(words):
+    first = outbreak(shaped(squares(3)), 10)
+    run = ne.simulate(first.model, 30, initial=first)
+    rt = ne.rt(run, [10, 25, 40])
+    text = words(run, rt=rt)
+    assert "over 30 days, from day 10 to day 40" in text
+    assert f"It is {rt[10]:.2f} on day 10 and {rt[40]:.2f} on day 40" in text
+    with pytest.raises(ne.InputError, match="days within the run"):
+        words(first, rt=rt)
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        (lambda: {"variants": [ward_run()]}, "runs by name"),
+        (lambda: {"variants": {"Short": ward_run(days=5)}}, "'Short' has other output times"),
+        (lambda: {"variants": {"Away": outbreak(shaped(squares(3)))}}, "other patches"),
+        (lambda: {"quantities": ["beds"]}, "'beds'"),
+    ],
+)
+def test_what_cannot_be_compared_is_named(words, options, message):
+    with pytest.raises(ne.InputError, match=message):
+        words(ward_run(), **options())
+
+
+def test_the_path_is_tried_before_the_work(tmp_path, monkeypatch):
+    monkeypatch.setitem(_findings._COMPUTED, "certificate", pytest.fail)
+    (tmp_path / "file").touch()
+    with pytest.raises(ne.InputError, match="Cannot write"):
+        ne.write_report(ward_run(), tmp_path / "file" / "report.html")

@@ -10,6 +10,7 @@ from netepi.analysis import ReproductionNumber
 from netepi.simulation import Run
 from netepi.simulation.stochastic import Ensemble
 from netepi.stability import Certificate
+from netepi.viz._comparison import counts_deaths
 from netepi.viz._people import infectious, peak_row
 from netepi.viz._wording import figure, percent, roughly
 from netepi.viz.report._findings import Findings
@@ -133,10 +134,17 @@ def _peak(run: Run) -> tuple[str, str]:
     most = float(infectious(run.model, run._residents)[row].sum())
     if most == 0:
         return "None", "Nobody is infectious at any output time."
-    amount = f"{roughly(most)} people ({percent(most / run._residents[:, row].sum())})"
-    total = f"By day {last:g} there have been {roughly(run._incidence.sum())} new infections."
+    amount = f"{roughly(most)} people ({percent(most / run._living(run._residents[:, row]).sum())})"
+    text, events = run._calendar.text, f"{roughly(run._incidence.sum())} new infections"
+    if counts_deaths(run):
+        events += f" and {roughly(run._events('deaths').sum())} deaths"
+    period = f"From {text(run.days[0])} to" if run.days[0] else "By"
+    total, day = (
+        f"{period} {text(last)} there have been {events}.",
+        text(run.days[row]).capitalize(),
+    )
     if row == 0:
-        return "Day 0", f"The number infectious never exceeds its start, {amount}. {total}"
+        return day, f"The number infectious never exceeds its start, {amount}. {total}"
     if row == len(run.days) - 1:
         return "Not yet", f"The number infectious is highest on the last day: {amount}. {total}"
-    return f"Day {run.days[row]:g}", f"{amount} are infectious at once. {total}"
+    return day, f"{amount} are infectious at once. {total}"

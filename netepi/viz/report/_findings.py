@@ -1,18 +1,20 @@
 """The results that a report presents, or the reasons why there are none."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
-from netepi._errors import InputError, NetepiError, require_type
+from netepi._errors import InputError, NetepiError, require_type, show
 from netepi.analysis import Equilibrium, ReproductionNumber, r0
 from netepi.analysis.decisions import Allocation, Sensitivity, sensitivity
 from netepi.models import Model
-from netepi.simulation import Run
+from netepi.simulation import Run, When
 from netepi.simulation.stochastic import Ensemble
 from netepi.stability import Certificate, certify
+from netepi.viz._people import is_flow, people_of, require_comparable
 
 _KINDS: dict[str, Any] = {
     "r0": ReproductionNumber,
@@ -41,13 +43,23 @@ class Findings:
     allocation: Allocation | None = None
     ensemble: Ensemble | None = None
     reasons: dict[str, str] = field(default_factory=dict)
+    rt: pd.Series | None = None
+    """By day, in numbers."""
+    variants: dict[str, Run] = field(default_factory=dict)
+    """If there are any, the run comes first among them."""
+    quantities: list[Any] = field(default_factory=list)
+    """Those that are shown beside the usual ones."""
 
 
-def findings_of(run: Run, **given: Any) -> Findings:
+def findings_of(run: Run, rt: Any, variants: Any, quantities: Any, **given: Any) -> Findings:
     """Check the results that were given, and compute those that every report has."""
+    named, shown = _named(run, variants), _quantities(run, quantities)
+    rt = rt if rt is None or isinstance(rt, NetepiError) else _by_day(run, rt)
     for name, result in given.items():
         if result is not None and not isinstance(result, NetepiError):
             _require_of_model(name, result, run.model)
+    if getattr(given["ensemble"], "start_date", None) not in (None, run.start_date):
+        raise InputError("ensemble has another start_date than the run. Give both the same.")
     for name, compute in _COMPUTED.items():
         if name == "r0" and given[name] is None:
             given[name] = getattr(given["certificate"], "r0", None)
@@ -60,11 +72,49 @@ def findings_of(run: Run, **given: Any) -> Findings:
         claimed, known = getattr(given[name], attribute, None), getattr(given["r0"], "value", None)
         if claimed is not None and known is not None and not np.isclose(claimed, known, rtol=1e-6):
             raise _of_another_model(name)
+    given["rt"] = rt
     reasons = {name: str(one) for name, one in given.items() if isinstance(one, NetepiError)}
     if undefined := getattr(given["sensitivity"], "reason", None):
         reasons["sensitivity"] = undefined
     results = {name: one for name, one in given.items() if name not in reasons}
-    return Findings(run, **results, reasons=reasons)
+    return Findings(run, **results, reasons=reasons, variants=named, quantities=shown)
+
+
+def _named(run: Run, variants: Any) -> dict[str, Run]:
+    if variants is None:
+        return {}
+    require_type("variants", variants, Mapping, "runs by name, such as {'Masks': run}")
+    for name, variant in variants.items():
+        require_comparable(run, name, variant)
+    usual = "This run" if "baseline" in map(str.casefold, variants) else "Baseline"
+    own = next((name for name, variant in variants.items() if variant is run), usual)
+    if variants.get(own, run) is not run:
+        raise InputError(f"{own!r} is the name of the run itself; give the variant another.")
+    named = {own: run, **variants}
+    return named if len(named) > 1 else {}
+
+
+def _quantities(run: Run, given: Any) -> list[Any]:
+    """Those that are asked for, and those that rules watch."""
+    if not isinstance(given, str | list | tuple):
+        raise InputError(f"quantities is {show(given)}; give a list, such as ['H', ('I', 'H')].")
+    wanted = [tuple(q) if is_flow(q) else q for q in ([given] if isinstance(given, str) else given)]
+    for quantity in wanted:
+        people_of(run, quantity, slice(1))
+    watched = [one.quantity for one in run.interventions if isinstance(one, When)]
+    same = [run.compartments[c] for c in run.model._infectious if len(run.model._infectious) == 1]
+    return list(dict.fromkeys([*wanted, *(name for name in watched if name not in same)]))
+
+
+def _by_day(run: Run, rt: Any) -> pd.Series:
+    require_type("rt", rt, pd.Series, "the Series that rt(run) returns")
+    days = np.array([run._calendar.day("A day of rt", day) for day in rt.index])
+    values = pd.to_numeric(rt, errors="coerce").to_numpy(float, na_value=np.nan)
+    # Dates are kept to the millisecond.
+    within = (days >= run.days[0] - 1e-7) & (days <= run.days[-1] + 1e-7)
+    if not (len(days) and within.all() and np.isfinite(values).all()):
+        raise InputError("rt needs numbers on days within the run. Compute it with rt(run).")
+    return pd.Series(values, index=days).sort_index()
 
 
 def _require_of_model(name: str, result: Any, model: Model) -> None:

@@ -13,6 +13,7 @@ from netepi._display import Rows
 from netepi._errors import NetepiError, listed
 from netepi.analysis import Equilibrium, ReproductionNumber
 from netepi.analysis.decisions import Allocation, Sensitivity
+from netepi.disease import Groups
 from netepi.models import Model
 from netepi.network import PatchNetwork, overview, per_patch
 from netepi.simulation import Run
@@ -20,6 +21,7 @@ from netepi.simulation.stochastic import Ensemble
 from netepi.stability import Certificate
 from netepi.viz._wording import figure, patch_names, percent, roughly
 from netepi.viz.report._answer import r0_text
+from netepi.viz.report._columns import by_patch
 
 _MOST_RANKED = 8
 _PACKAGES = ("netepi", "numpy", "scipy", "pandas", "numba", "geopandas")
@@ -43,7 +45,8 @@ def leverage(network: PatchNetwork, result: Sensitivity) -> list[dict[str, Any]]
 
 def doses(network: PatchNetwork, allocation: Allocation) -> list[dict[str, Any]]:
     """The patches that get the most doses."""
-    top, coverage = _ranked(network, allocation.table["doses"]), allocation.coverage.to_numpy()
+    given, coverage = by_patch(network, allocation)
+    top = _ranked(network, pd.Series(given))
     return [
         {"patch": p, "name": name, "bar": n / top[0][2], "cells": [figure(n), percent(coverage[p])]}
         for p, name, n in top
@@ -65,6 +68,10 @@ def allocation_text(allocation: Allocation) -> str:
         f"Placed by patch, {spent(allocation)} take R₀ from {r0_text(allocation.r0_before)} to "
         f"{reached(allocation)}."
     )
+    if allocation.table.index.names == ["patch", "group"]:
+        given = allocation.table["doses"].groupby(level="group", sort=False).sum()
+        parts = "; ".join(f"{roughly(round(n))} to {group}" for group, n in given.items())
+        text = f"{text.replace('by patch', 'by patch and group', 1)} They go: {parts}."
     if (even := allocation.uniform) is None:
         return text
     return f"{text} With the same coverage everywhere, {spent(even)} take it to {reached(even)}."
@@ -115,8 +122,8 @@ def reading(network: PatchNetwork) -> tuple[Rows, list[str], list[str]]:
     return rows, [*map(without_folders, account.notes)], [*map(without_folders, account.guesses)]
 
 
-def parameters(run: Run) -> Rows:
-    """The model, the disease's rates, and how the run was made."""
+def declared(run: Run) -> Rows:
+    """The model, the disease's rates, and the run's start."""
     model, (disease, rates) = run.model, run.model.disease._describe()
     rows = [("model", type(model).__name__), ("disease", disease)]
     rows += [
@@ -126,10 +133,14 @@ def parameters(run: Run) -> Rows:
     ]
     rows += [(name.replace("->", "→").replace("_", " "), text) for name, text in rates]
     rows = [(name, _beta(model, text) if name == "beta" else text) for name, text in rows]
-    rows += [("days", f"{run.days[-1]:g}, with {len(run.days):,} output times")]
-    rows += [("infected on day 0", _seeds(run))]
+    rows += [("days", f"{np.ptp(run.days):g}, with {len(run.days):,} output times")]
+    return [*rows, (f"infected on {run._calendar.text(run.days[0])}", _seeds(run))]
+
+
+def parameters(run: Run) -> Rows:
+    """What was declared, and how the run was made."""
     settings = ((name, value) for name, value in run.settings.items() if value is not None)
-    return rows + [(name.replace("_", " "), _option(value)) for name, value in settings]
+    return declared(run) + [(name.replace("_", " "), _option(value)) for name, value in settings]
 
 
 def versions() -> str:
@@ -152,6 +163,8 @@ def _seeds(run: Run) -> str:
 
 
 def _option(value: Any) -> str:
+    if isinstance(value, Groups):
+        return "; ".join(f"{name}: {text}" for name, text in value._describe()[1])
     if isinstance(value, Mapping):
         return ", ".join(f"{name}: {_option(part)}" for name, part in value.items()) or "none"
     if isinstance(value, float):

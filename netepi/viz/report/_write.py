@@ -1,29 +1,34 @@
 """Putting the report together."""
 
+from collections.abc import Mapping, Sequence
 from importlib.resources import files
 from pathlib import Path
 from typing import Any
 
 import jinja2
+import numpy as np
+import pandas as pd
 
 from netepi._display import counted
 from netepi._errors import NetepiError, require_type
-from netepi._files import PathLike, replacing, require_suffix
+from netepi._files import PathLike, as_path, replacing, require_suffix, require_writable
 from netepi.analysis import Equilibrium, ReproductionNumber
 from netepi.analysis.decisions import Allocation, Sensitivity
 from netepi.simulation import Run
 from netepi.simulation.stochastic import Ensemble
 from netepi.stability import Certificate
 from netepi.viz._layout import layout_of
+from netepi.viz._people import Quantity
 from netepi.viz._quantities import band_pairs
+from netepi.viz._time_axes import period_text
 from netepi.viz._wording import roughly
-from netepi.viz.report import _answer, _sections
+from netepi.viz.report import _answer, _course, _sections
 from netepi.viz.report._columns import columns_of
 from netepi.viz.report._explorer import explorer_data
 from netepi.viz.report._findings import Findings, findings_of
 from netepi.viz.report._svg import svg_parts
 
-_SCRIPTS = ("values.js", "map.js", "curve.js", "table.js", "report.js")
+_SCRIPTS = ("values.js", "map.js", "curve.js", "charts.js", "table.js", "report.js")
 
 
 def write_report(
@@ -37,6 +42,9 @@ def write_report(
     sensitivity: Sensitivity | NetepiError | None = None,
     allocation: Allocation | NetepiError | None = None,
     ensemble: Ensemble | NetepiError | None = None,
+    rt: pd.Series | NetepiError | None = None,
+    variants: Mapping[str, Run] | None = None,
+    quantities: Sequence[Quantity] = (),
 ) -> Path:
     """Write a run's report: one HTML file that opens anywhere and makes no network request.
 
@@ -52,6 +60,13 @@ def write_report(
         the report says why and is still written.
     equilibrium, allocation, ensemble : optional
         Results of the run's model, which are shown only if given.
+    rt : Series, optional
+        What `rt` returns for the run, to be drawn.
+    variants : mapping from name to Run, optional
+        Runs on the same patches and output times, to set beside this one, with the infections and
+        deaths that each averts. To name this run too, put it among them.
+    quantities : list
+        Compartments and flows, such as ``["H", ("I", "H")]``, to show beside the usual ones.
 
     Notes
     -----
@@ -70,8 +85,12 @@ def write_report(
     """
     require_type("run", run, Run, "a Run, such as simulate returns")
     require_suffix(path, ".html", ".htm")
+    require_writable(as_path(path).parent, [as_path(path).name])
     found = findings_of(
         run,
+        rt,
+        variants,
+        quantities,
         r0=r0,
         certificate=certificate,
         equilibrium=equilibrium,
@@ -90,10 +109,12 @@ def _context(found: Findings, title: str | None) -> dict[str, Any]:
     layout, columns = layout_of(network), columns_of(found)
     picture, data = svg_parts(layout), explorer_data(found, columns)
     name, patches = run.model.disease.name, counted(network.n_patches, "patch")
+    people = roughly(network.population.sum())
+    period = f", from {period_text(run._calendar)}" if run.days[0] or run.start_date else ""
     return {
         **vars(found),
         "title": title or f"{'An' if name == 'custom' else name} epidemic in {patches}",
-        "scope": f"{roughly(network.population.sum())} people over {run.days[-1]:g} days",
+        "scope": f"{people} people over {np.ptp(run.days):g} days{period}",
         "network": network,
         "long_run": _answer.long_run(found.certificate),
         "cards": _answer.cards(found),
@@ -102,7 +123,9 @@ def _context(found: Findings, title: str | None) -> dict[str, Any]:
         "layout": layout,
         "data": data | {"centres": picture.pop("centres")},
         "picture": picture,
-        "columns": columns,
+        "columns": [column for column in columns if column.listed],
+        "course": _course,
+        "shortfalls": _course.shortfalls(found),
         "sections": _sections,
         "style": _text("report.css"),
         "script": "\n".join(map(_text, _SCRIPTS)),

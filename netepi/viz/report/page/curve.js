@@ -25,7 +25,7 @@ function curvesOf(view, patch) {
     const { days, people, edges, median } = data.bands;
     const ofRuns = (counts) => days
       .map((day, frame) => [day, (1e5 * counts(patch, frame)) / people[patch]])
-      .filter(([day]) => day <= data.days.at(-1));
+      .filter(([day]) => day >= data.time.first && day <= data.time.last);
     for (const [low, high] of edges) curves.push(["band", [...ofRuns(low), ...ofRuns(high).reverse()]]);
     if (median) curves.push(["median", ofRuns(median)]);
   }
@@ -34,29 +34,48 @@ function curvesOf(view, patch) {
   return curves.map(([kind, points]) => [kind, points.filter(([, rate]) => !Number.isNaN(rate))]);
 }
 
-function drawCurve() {
-  const view = state.view.rates ? state.view : data.views[0];
-  const curves = curvesOf(view, state.selected);
-  const { width, height } = byId("curve").getBoundingClientRect();
-  const levels = roundSteps(Math.max(...curves.flatMap(([, points]) => points.map(([, rate]) => rate)), 0) || 1, 5);
-  const texts = levels.map((level) => level.toLocaleString("en-US", { maximumSignificantDigits: 6 }));
+/** The grid and labels of a picture whose values reach a top, and the ways to place things in it. */
+function axes(svg, top) {
+  const { width, height } = svg.getBoundingClientRect();
+  const { first, last, ticks, label } = data.time;
+  const levels = roundSteps(top > 0 ? top : 1, 5);
+  const notation = top >= 1e6 ? "compact" : "standard";
+  const texts = levels.map((level) => level.toLocaleString("en-US", { maximumSignificantDigits: 6, notation }));
   const left = 10 + 7 * Math.max(...texts.map((text) => text.length));
-  const [last, right, foot] = [data.days.at(-1) || 1, width - MARGIN.right, height - MARGIN.bottom];
-  const x = (day) => left + ((right - left) * day) / last;
-  const y = (rate) => foot - ((foot - MARGIN.top) * rate) / levels.at(-1);
-  const trace = (points) => points.map(([day, rate], k) => `${k ? "L" : "M"}${x(day).toFixed(1)} ${y(rate).toFixed(1)}`);
-  plot = { view, x, y, foot, cursor: shape("path", { class: "cursor" }), dot: shape("circle", { r: 4 }) };
-  byId("curve").replaceChildren(
+  const [right, foot] = [width - MARGIN.right, height - MARGIN.bottom];
+  const x = (day) => left + ((right - left) * (day - first)) / (last - first);
+  const y = (value, most = levels.at(-1)) => foot - ((foot - MARGIN.top) * value) / most;
+  const trace = (points) => points.map(([day, value], k) => `${k ? "L" : "M"}${x(day).toFixed(1)} ${y(value).toFixed(1)}`).join("");
+  const nodes = [
     ...levels.flatMap((level, k) => [
       shape("path", { class: "grid", d: `M${left} ${y(level)}H${right}` }),
       shape("text", { x: left - 6, y: y(level), dy: "0.35em", "text-anchor": "end" }, texts[k]),
     ]),
-    ...roundSteps(last, 6).filter((day) => day <= last).map((day) =>
-      shape("text", { x: x(day), y: foot + 16, "text-anchor": "middle" }, written(day))),
-    shape("text", { x: (left + right) / 2, y: foot + 32, "text-anchor": "middle" }, "Day"),
-    ...data.spans.map(([start, end]) =>
-      shape("path", { class: "span", d: `M${x(start) - 1} ${MARGIN.top}H${x(end) + 1}V${foot}H${x(start) - 1}` })),
-    ...curves.map(([kind, points]) => shape("path", { class: kind, d: trace(points).join("") })),
+    ...ticks.map(([day, text]) => shape("text", { x: x(day), y: foot + 16, "text-anchor": "middle" }, text)),
+    shape("text", { x: (left + right) / 2, y: foot + 32, "text-anchor": "middle" }, label),
+  ];
+  return { nodes, x, y, foot, trace };
+}
+
+/** Columns for the interventions, and steps for the share of a patch's people under a rule. */
+function interventionMarks(x, y, patch) {
+  const nodes = data.spans.map(([start, end]) =>
+    shape("path", { class: "span", d: `M${x(start) - 1} ${y(1, 1)}H${x(end) + 1}V${y(0)}H${x(start) - 1}` }));
+  const steps = data.rules[patch]?.map(([day, share]) => `H${x(day).toFixed(1)}V${y(share, 1).toFixed(1)}`);
+  if (steps) nodes.push(shape("path", { class: "rule", d: `M${x(data.time.first)} ${y(0)}${steps.join("")}H${x(data.time.last)}V${y(0)}` }));
+  return nodes;
+}
+
+function drawCurve() {
+  const view = state.view.rates ? state.view : data.views[0];
+  const curves = curvesOf(view, state.selected);
+  const top = Math.max(...curves.flatMap(([, points]) => points.map(([, rate]) => rate)));
+  const { nodes, x, y, foot, trace } = axes(byId("curve"), top);
+  plot = { view, x, y, foot, cursor: shape("path", { class: "cursor" }), dot: shape("circle", { r: 4 }) };
+  byId("curve").replaceChildren(
+    ...nodes,
+    ...interventionMarks(x, y, state.selected),
+    ...curves.map(([kind, points]) => shape("path", { class: kind, d: trace(points) })),
     plot.cursor,
     plot.dot,
   );

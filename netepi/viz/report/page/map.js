@@ -47,18 +47,22 @@ function paintMap() {
 }
 
 function drawLegend() {
-  const { shades, ticks, zero, missing, log } = scaleOf(state.view);
   byId("legend-label").textContent = state.view.label;
   byId("log-choice").hidden = !state.view.scales;
-  byId("log").checked = log;
-  byId("ramp").style.background = `linear-gradient(to right, ${shades})`;
-  byId("ramp").replaceChildren(...ticks.map(([place, text]) => {
+  byId("log").checked = scaleOf(state.view).log;
+  fillLegend(byId("legend"), scaleOf(state.view));
+}
+
+function fillLegend(legend, { shades, ticks, zero, missing }) {
+  const ramp = legend.querySelector(".ramp");
+  ramp.style.background = `linear-gradient(to right, ${shades})`;
+  ramp.replaceChildren(...ticks.map(([place, text]) => {
     const tick = element("span", text, place < 0.01 ? "start" : "");
     tick.style.left = `${100 * place}%`;
     return tick;
   }));
   const keys = [[zero && "0", data.colours.zero], [missing, data.colours.missing]];
-  byId("keys").replaceChildren(...keys.filter(([text]) => text).map(([text, colour]) => {
+  legend.querySelector(".keys").replaceChildren(...keys.filter(([text]) => text).map(([text, colour]) => {
     const [key, swatch] = [element("span", text), element("i")];
     swatch.style.background = colour;
     key.prepend(swatch);

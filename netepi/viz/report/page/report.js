@@ -7,7 +7,7 @@ let playing = null;
 function showFrame(frame) {
   byId("slider").value = state.frame = frame;
   byId("slider").setAttribute("aria-valuetext", today());
-  byId("day").textContent = `Day ${data.dayTexts[frame]}`;
+  byId("day").textContent = today().replace("day", "Day");
   paintMap();
   markDay();
   writeTip();
@@ -105,6 +105,7 @@ function startControls() {
 }
 
 startTable();
+startCharts();
 if (globalThis.DecompressionStream) {
   await unpackAll();
   fitCanvas();

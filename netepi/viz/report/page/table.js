@@ -12,7 +12,7 @@ function sortTable() {
   const sign = listing.falling ? -1 : 1;
   const collator = new Intl.Collator(undefined, { numeric: true });
   const numbers = data.columns[listing.column]?.map((text) =>
-    parseFloat(text.replace(/[,<> ]/g, "")) * (text[0] === "<" ? 0.5 : 1));
+    /^\d{4}-/.test(text) ? Date.parse(`${text.replace(" ", "T")}${text.includes(" ") ? "Z" : ""}`) : parseFloat(text.replace(/[,<> ]/g, "")) * (text[0] === "<" ? 0.5 : 1));
   // A missing value comes last, whichever the direction.
   const compare = numbers
     ? (a, b) => Number.isNaN(numbers[a]) - Number.isNaN(numbers[b]) || sign * (numbers[a] - numbers[b]) || 0

@@ -53,4 +53,4 @@ function written(value) {
   return value > 0 && value < LEAST ? `< ${LEAST}` : value.toLocaleString("en-US", { maximumFractionDigits: 5 });
 }
 
-const today = () => `day ${data.dayTexts[state.frame]}`;
+const today = () => data.dayTexts[state.frame];
