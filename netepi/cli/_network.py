@@ -38,7 +38,7 @@ def build_network(section: Section) -> PatchNetwork:
         if "subnetwork" in section:
             network = network.subnetwork(section.get("subnetwork", list))
         if "aggregate" in section:
-            network = _options(section, "aggregate", "by").call(network.aggregate)
+            network = section.arguments("aggregate", "by").call(network.aggregate)
         if section.get("as_moves", bool):
             network = network.as_moves()
     return network
@@ -76,14 +76,8 @@ def _source(section: Section) -> PatchNetwork:
 
 
 def _with_columns(network: PatchNetwork, section: Section) -> PatchNetwork:
-    options = _options(section, "columns", "source")
+    options = section.arguments("columns", "source")
     options.check(read_columns, ["network"])
     table = options.having(source=options.paths("source")).call(read_columns, network=network)
     with options.blamed():
         return network.with_patches(**{str(name): column for name, column in table.items()})
-
-
-def _options(section: Section, key: str, main: str) -> Section:
-    """A key's table of arguments; a plain value stands for the main one."""
-    value = section.values[key]
-    return section.having(**{key: value if isinstance(value, dict) else {main: value}}).table(key)

@@ -3,22 +3,21 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
-import pandas as pd
-
 from netepi._errors import InputError, NetepiError, listed, require_choice
 from netepi._files import as_path, replacing_in, require_writable
-from netepi.analysis import Equilibrium, ReproductionNumber
-from netepi.analysis.decisions import Sensitivity
 from netepi.cli._results import Results
 from netepi.cli._section import Section
 from netepi.cli._summary import as_json, summary
+from netepi.cli._tables import check_counts, run_tables, scenario_tables
 from netepi.cli._terminal import say
+from netepi.cli._variants import slug
 from netepi.io.storage import save_network, save_run, write_csv, write_results
+from netepi.simulation import Run
 from netepi.viz import animate, plot_curves, plot_map, write_report
+from netepi.viz._people import people_of
 
 _FORMATS = ("csv", "csv.gz", "parquet", "gpkg")
 _SWITCHES = {"report": True, "animation": False, "save_run": False, "save_network": False}
@@ -40,13 +39,18 @@ class Output:
     formats: list[str]
     title: str | None
     switched_on: list[str]
+    baseline: str
+    """The name of the scenario's own run, among its variants."""
 
     @classmethod
     def from_scenario(cls, scenario: Section, folder: Path | None) -> Output:
         """Check the table and the folder; a ``folder`` that is given replaces the scenario's."""
         table = scenario.table("output")
-        table.allow(["folder", "formats", "title", "map", *_SWITCHES])
+        tables = "map", "curves", "counts"
+        table.allow(["folder", "formats", "title", "baseline", "quantities", *tables, *_SWITCHES])
         table.table("map").check(plot_map, ["source", "network", "ax", "path"])
+        table.table("curves").check(plot_curves, ["source", "ax", "path"])
+        check_counts(table.table("counts"))
         formats = table.get("formats", list, ["csv"])
         with table.blamed():
             for name in formats:
@@ -60,7 +64,16 @@ class Output:
         require_writable(
             folder, [*_CERTAIN_FILES, *series, *map(_SWITCHED_FILES.__getitem__, switched_on)]
         )
-        return cls(scenario, folder, formats, table.get("title", str), switched_on)
+        baseline = table.get("baseline", str, "Baseline")
+        return cls(scenario, folder, formats, table.get("title", str), switched_on, baseline)
+
+    def check(self, run: Run) -> None:
+        """Refuse, before the rest of the work, a count or quantity that the run does not have."""
+        table = self.scenario.table("output")
+        list(run_tables(run, table.table("counts")))
+        with table.blamed():
+            for quantity in table.get("quantities", list, []):
+                people_of(run, quantity, slice(1))
 
     def write(self, results: Results) -> None:
         """Write every file aside, and move them in only once all are whole."""
@@ -74,11 +87,11 @@ class Output:
         say(f"\nWrote to {self.folder}: {', '.join(names)}")
 
     def _write_pictures(self, results: Results, folder: Path) -> None:
-        run = results.run
-        self.scenario.table("output").table("map").call(
-            plot_map, source=run, path=folder / "map.png"
-        )
-        plot_curves(run, path=folder / "curves.png")
+        run, table = results.run, self.scenario.table("output")
+        table.table("map").call(plot_map, source=run, path=folder / "map.png")
+        table.table("curves").call(plot_curves, source=run, path=folder / "curves.png")
+        if results.variants:
+            plot_curves(results.variants, path=folder / "variants.png")
         if "animation" in self.switched_on:
             animate(run, folder / _SWITCHED_FILES["animation"])
         if "report" in self.switched_on:
@@ -92,17 +105,28 @@ class Output:
                 sensitivity=results.sensitivity or NetepiError("The scenario turned it off."),
                 allocation=results.allocation,
                 ensemble=results.ensemble,
+                rt=results.rt,
+                variants=results.variants,
+                quantities=table.get("quantities", list, []),
             )
 
     def _write_data(self, results: Results, folder: Path) -> None:
-        for suffix in self.formats:
-            write_results(results.run, folder / f"timeseries.{suffix}")
-        for name, table in _tables(results):
+        for name, table in scenario_tables(results):
             write_csv(table, folder / f"{name}.csv")
-        if "save_run" in self.switched_on:
-            save_run(results.run, folder / _SWITCHED_FILES["save_run"])
+        self._write_run(results.run, folder, "")
+        for name, run in list(results.variants.items())[1:]:
+            with self.scenario.table("variants").table(name).blamed():
+                self._write_run(run, folder, f"variant_{slug(name)}_")
         if "save_network" in self.switched_on:
             save_network(results.run.network, folder / _SWITCHED_FILES["save_network"])
+
+    def _write_run(self, run: Run, folder: Path, prefix: str) -> None:
+        for suffix in self.formats:
+            write_results(run, folder / f"{prefix}timeseries.{suffix}")
+        for name, table in run_tables(run, self.scenario.table("output").table("counts")):
+            write_csv(table, folder / f"{prefix}{name}.csv")
+        if "save_run" in self.switched_on:
+            save_run(run, folder / (prefix + _SWITCHED_FILES["save_run"]))
 
     def _protect_inputs(self, names: list[str]) -> None:
         inputs = {path.resolve() for path in self.scenario.inputs}
@@ -111,23 +135,3 @@ class Output:
                 f"The results would overwrite {listed(lost)} in {self.folder}, which the scenario "
                 "reads. Choose another folder with --out."
             )
-
-
-def _tables(results: Results) -> Iterator[tuple[str, pd.DataFrame]]:
-    run = results.run
-    by_patch = [run.network.patches.filter(["name"]), run.summary()]
-    if isinstance(results.r0, ReproductionNumber):
-        by_patch += [results.r0.isolated, results.r0.concentration]
-    yield "patch_summary", pd.concat(by_patch, axis=1)
-    for name, found in (("disease_free", results.disease_free), ("endemic", results.endemic)):
-        if isinstance(found, Equilibrium):
-            yield f"{name}_equilibrium", found.table
-    if isinstance(results.sensitivity, Sensitivity) and results.sensitivity.differentiable:
-        yield "patch_elasticities", results.sensitivity.patches
-        yield "edge_elasticities", results.sensitivity.edges
-    if results.allocation is not None:
-        yield "allocation", results.allocation.table
-    if results.ensemble is not None:
-        yield "ensemble_bands", results.ensemble.bands()
-        yield "ensemble_patches", results.ensemble.summary()
-        yield "ensemble_runs", results.ensemble.outcomes

@@ -1,6 +1,8 @@
 """What the main job has computed."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+
+import pandas as pd
 
 from netepi._errors import NetepiError
 from netepi.analysis import Equilibrium, ReproductionNumber
@@ -23,3 +25,6 @@ class Results:
     sensitivity: Sensitivity | NetepiError | None = None
     allocation: Allocation | None = None
     ensemble: Ensemble | None = None
+    rt: pd.Series | NetepiError | None = None
+    variants: dict[str, Run] = field(default_factory=dict)
+    """If there are any, the scenario's own run comes first among them."""

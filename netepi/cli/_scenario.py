@@ -10,7 +10,16 @@ from netepi.cli._section import Section
 VERSION = 1
 
 _TABLES = ("network", "disease", "model", "simulation")
-_OPTIONAL = ("version", "interventions", "ensemble", "allocation", "analysis", "output")
+_OPTIONAL = (
+    "version",
+    "groups",
+    "interventions",
+    "variants",
+    "ensemble",
+    "allocation",
+    "analysis",
+    "output",
+)
 
 
 def open_scenario(path: Path) -> Section:

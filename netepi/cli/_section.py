@@ -85,6 +85,11 @@ class Section:
         """A table within this one; empty if it is absent."""
         return self._child(key, self.get(key, dict, {}))
 
+    def arguments(self, key: str, main: str) -> Section:
+        """A key's table of arguments; a plain value stands for the main one."""
+        value = self.values[key]
+        return self._child(key, value if isinstance(value, dict) else {main: value})
+
     def tables(self, key: str) -> list[Section]:
         """The tables of a list within this one, such as ``[[interventions]]``."""
         entries = self.values.get(key, [])

@@ -29,11 +29,13 @@ def test_the_samples_commented_tables_work(study):
     text = (study.folder / "sample/scenario.toml").read_text()
     head, tail = text.split("to try it.")
     tail = re.sub(r"(?m)^# ", "", tail).replace("runs = 20", "runs = 2")
+    head = re.sub(r"(?m)^# (?=r0|disease_death|stages|travel|start_date)", "", head)
     study.write("sample/scenario.toml", head.replace("days = 365", "days = 35") + tail)
     assert study.command("run", study.folder / "sample", "--out", study.results) == 0, study.err
     assert "without interventions" in study.out
     assert study.summary["allocation"]["r0"] == pytest.approx(1, abs=1e-5)
     assert {"animation.gif", "ensemble_bands.csv", "timeseries.gpkg"} <= set(study.summary["files"])
+    assert study.summary["variants"]["vaccine"]["doses"]["given"] == pytest.approx(51 * 2000 * 5)
 
 
 def test_init_overwrites_nothing(study):
