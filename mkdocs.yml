@@ -33,6 +33,7 @@ nav:
       - r0-and-equilibria.md
       - certificates.md
       - theorems.md
+      - site-lemma.md
   - Runs and decisions:
       - simulation.md
       - interventions.md

@@ -14,7 +14,7 @@ from pathlib import Path
 from benchmarks import _sections
 from benchmarks._sections import Bench, Lines
 
-NATIONAL = {"county", "busy", "decisions"}
+NATIONAL = {"county", "busy", "decisions", "certificate"}
 
 
 def sections() -> dict[str, tuple[str, Callable[[Bench], Lines]]]:

@@ -232,8 +232,20 @@ class Disease(Printable):
     @property
     def infected(self) -> tuple[str, ...]:
         """The infectious compartments, and those that lead to one without further contact."""
+        steps = (step for step in self.transitions if isinstance(step, Transition))
+        return self._infected_without(
+            [s for s in steps if isinstance(s.rate, float) and not s.rate]
+        )
+
+    def _infected_without(self, absent: Sequence[Transition]) -> tuple[str, ...]:
+        """`infected`, if these transitions have a rate of 0. A stage that cases enter stays so."""
         found = set(self.infectiousness)
-        steps = [(t.source, t.target) for t in self.transitions if isinstance(t, Transition)]
+        entered = {step.target for step in self.transitions if isinstance(step, Infection)}
+        steps = [
+            (step.source, step.target)
+            for step in self.transitions
+            if isinstance(step, Transition) and (step not in absent or step.source in entered)
+        ]
         while more := {source for source, target in steps if target in found} - found:
             found |= more
         return tuple(name for name in self.compartments if name in found)

@@ -3,7 +3,7 @@
 The values may be traced, so nothing here writes into an array or branches on a value.
 """
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from itertools import accumulate, pairwise
 
 import numpy as np
@@ -30,7 +30,12 @@ def rows_of(disease: Disease) -> dict[str, range]:
 
 
 def compile_system(
-    disease: Disease, values: Values, homes: Homes, meetings: Meetings, usual: Meetings
+    disease: Disease,
+    infected: Sequence[str],
+    values: Values,
+    homes: Homes,
+    meetings: Meetings,
+    usual: Meetings,
 ) -> System:
     """Join a disease to its meetings. ``usual`` are those that no intervention has changed."""
     rows = rows_of(disease)
@@ -64,7 +69,7 @@ def compile_system(
     )
     return System(
         tuple(names),
-        tuple(c for name in disease.infected for c in rows[name]),
+        tuple(c for name in infected for c in rows[name]),
         tuple(transitions),
         (force,),
         stack(death),

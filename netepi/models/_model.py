@@ -71,6 +71,7 @@ class Model(Printable):
         self._homes, self._rows = Homes(network, groups), rows_of(disease)
         self._parameters = Parameters(self._homes, disease, columns, limited)
         self._meetings = self._lay_out(self._parameters.arrays)
+        self._laid_out, self._ill = self._parameters.arrays, self._parameters.infected()
         self._system = self._checked(self._compile(self._parameters.arrays))
 
     def layout(self, network: PatchNetwork, rates: Mapping[str, Floats]) -> Layout:
@@ -249,17 +250,18 @@ class Model(Printable):
             {k: v for k, v in vars(self).items() if k not in ("network", "disease", "groups")}
         )
         new._parameters = self._parameters.replaced(changes)
-        new._system = self._checked(self._compile(new._parameters.arrays))
-        new._meetings = new._system.forces[0].meetings
+        new._ill = new._parameters.infected()
+        new._system = new._checked(new._compile(new._parameters.arrays))
+        new._laid_out, new._meetings = new._parameters.arrays, new._system.forces[0].meetings
         return new
 
     def _compile(self, values: Values) -> System:
         """The equations under any values of the parameters, which may be traced."""
-        ours, owners = self._parameters.arrays, self._parameters.owners
+        ours, owners = self._laid_out, self._parameters.owners
         moved = any(values[k] is not ours[k] for k in ours if owners[k] in ("edges", "model"))
         meetings = self._lay_out(values) if moved or TRAVEL_FACTOR in values else self._meetings
         usual = self._meetings if TRAVEL_FACTOR in values else meetings
-        return compile_system(self._built_from[1], values, self._homes, meetings, usual)
+        return compile_system(self._built_from[1], self._ill, values, self._homes, meetings, usual)
 
     def _scaled(self, values: Values) -> System:
         """The equations under values that interventions have multiplied, once they are checked."""
@@ -303,15 +305,15 @@ class Model(Printable):
     def _infectious(self) -> tuple[int, ...]:
         return tuple(map(self.compartments.index, self._built_from[1].infectiousness))
 
-    @cached_property
+    @property
     def _infected(self) -> tuple[int, ...]:
-        return tuple(map(self.compartments.index, self._built_from[1].infected))
+        return tuple(map(self.compartments.index, self._ill))
 
     def _entry(self, argument: str, name: str | None) -> int:
         """The row at which cases enter an infected compartment; by default the first infectious."""
         if name is None:
             return self._system.infectious[0]
-        require_choice(argument, name, self._built_from[1].infected)
+        require_choice(argument, name, self._ill)
         return self._rows[name][0]
 
     def _checked(self, system: System) -> System:

@@ -11,7 +11,7 @@ import pandas as pd
 
 from netepi._arrays import Floats, frozen
 from netepi._errors import InputError, listed, require_choice, require_number, show
-from netepi.disease import ByGroup, Disease, Key, contact_table, rates_of
+from netepi.disease import ByGroup, Disease, Key, Transition, contact_table, key_of, rates_of
 from netepi.disease._parameters import described, kept
 from netepi.models._homes import Homes
 from netepi.network import per_edge, per_patch, require_returns
@@ -44,7 +44,7 @@ class Parameters(Mapping[str, Any]):
     ) -> None:
         """``columns`` are those of the edges; ``own`` has the class's numbers and their limits."""
         network, tables = homes.network, homes.groups._tables if homes.groups else {}
-        self._homes, self._network = homes, network
+        self._homes, self._network, self._disease = homes, network, disease
         self._most = {name: most for name, (_, most) in own.items()}
         given = rates_of(disease)
         self.owners: dict[Key, Owner] = dict.fromkeys(given, "patches")
@@ -106,6 +106,13 @@ class Parameters(Mapping[str, Any]):
                     "this model is. Give it another name."
                 )
         return names
+
+    def infected(self) -> tuple[str, ...]:
+        """The infected compartments, given that a transition at a rate of 0 is absent."""
+        steps = (step for step in self._disease.transitions if isinstance(step, Transition))
+        return self._disease._infected_without(
+            [s for s in steps if not self.arrays[key_of(s)].any()]
+        )
 
     def keys_of(self, name: str, argument: str = "The parameter") -> list[Key]:
         """The keys behind a name that a user gave."""

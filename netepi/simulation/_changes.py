@@ -239,7 +239,7 @@ class Resolver:
     def _vaccinated(self, one: Vaccination) -> tuple[list[int], int]:
         """The rows that a vaccine draws on, and the row that it leads to."""
         rows, risk = self._model._rows, self._system.susceptible
-        well = [name for name in rows if name not in self._model.disease.infected]
+        well = [name for name in rows if name not in self._model._ill]
         usual = well[0] if one.at_birth else next(n for n in well if min(risk) in rows[n])
         if one.source is not None:
             require_choice("source", one.source, well)

@@ -1,7 +1,6 @@
 """Certificates: what is proved about a model, and why."""
 
 from contextlib import suppress
-from copy import copy
 from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import groupby
@@ -12,7 +11,7 @@ import pandas as pd
 
 from netepi._display import Printable
 from netepi._files import PathLike
-from netepi.analysis import Equilibrium, ReproductionNumber, equilibrium_at, r0, structure
+from netepi.analysis import Equilibrium, ReproductionNumber, equilibrium_at, r0
 from netepi.models import Model, system_of
 from netepi.stability import _wording
 from netepi.stability._check import Check, plain_id
@@ -228,13 +227,8 @@ def certify(model: Model) -> Certificate:
     >>> ne.certify(ne.ResidenceModel(network, ne.SIR(beta=0.5, gamma=0.2))).burns_out
     True
     """
-    system, same = structure.pruned(system_of(model)), model
-    if system.infected != system_of(model).infected:
-        # Those who would fall ill again only at a rate of 0 are no part of V.
-        same = copy(model)
-        same._system = system
-    number = r0(same)
-    facts = Facts(system, model.network.ids, number)
+    number = r0(model)
+    facts = Facts(system_of(model), model.network.ids, number)
     judgement, sides = judge(facts)
     theorem = judgement.theorem
     source, extensions = theorem.credit(facts) if theorem else (None, ())

@@ -155,3 +155,14 @@ def test_people_start_susceptible_wherever_that_compartment_stands(order):
     number = ne.r0(model)
     assert [number.value, number.at_given_populations, *number.isolated] == pytest.approx([2] * 3)
     assert ne.certify(model).verdict != "extinction"
+
+
+@pytest.mark.parametrize("nothing", [0, [0.0]])
+def test_a_relapse_at_a_rate_of_0_is_none(nothing):
+    steps = [ne.Infection("S", "I"), ne.Transition("I", "R", 0.2), ne.Transition("R", "I", nothing)]
+    model = ne.MigrationModel(graph([100], [[0]]), ne.Disease(list("SIR"), steps, "I", 0.4))
+    assert ne.r0(model).value == pytest.approx(2)
+    assert ne.certify(model).burns_out
+    relapsing = model.with_parameters(**{"R->I": 0.1, "death": 0.1})
+    assert ne.r0(relapsing).value == pytest.approx(0.4 / (0.3 - 0.2 / 2))
+    assert ne.r0(relapsing.with_parameters(**{"R->I": 0, "death": 0})).value == pytest.approx(2)
