@@ -26,6 +26,7 @@ class Case:
         if "groups" in scenario:
             check_groups(scenario.table("groups"))
         self._interventions = [_intervention(one) for one in scenario.tables("interventions")]
+        self._added = [_intervention(one) for one in scenario.tables("add_interventions")]
         self._simulation.check(simulate, ["model", "interventions"])
 
     def model(self, network: PatchNetwork) -> Model:
@@ -46,8 +47,10 @@ class Case:
                 file = self._simulation.path("initial")
                 saved = file.suffix.lower() == ".netepi"
                 arguments["initial"] = load_run(file) if saved else read_columns(file, network)
-        named = "interventions" in self.scenario
-        return arguments | ({"interventions": self._interventions} if named else {})
+        usual, start = self._interventions, arguments.get("initial")
+        if isinstance(start, Run) and "interventions" not in self.scenario:
+            usual = list(start.interventions)
+        return arguments | {"interventions": [*usual, *self._added]}
 
     def simulate(self, model: Model, arguments: dict[str, Any]) -> Run:
         """The run."""

@@ -68,7 +68,8 @@ class Output:
         return cls(scenario, folder, formats, table.get("title", str), switched_on, baseline)
 
     def check(self, run: Run) -> None:
-        """Refuse, before the rest of the work, a count or quantity that the run does not have."""
+        """Refuse, before the rest of the work, what could not be written of the run."""
+        self._protect_inputs([_SWITCHED_FILES[name] for name in self.switched_on])
         table = self.scenario.table("output")
         list(run_tables(run, table.table("counts")))
         with table.blamed():

@@ -39,9 +39,7 @@ def _merged(scenario: Section, variant: Section) -> Section:
     values = dict(scenario.values)
     for key in (key for key in _TABLES if key in variant):
         values[key] = _over(scenario.table(key).values, variant.table(key).values)
-    if "interventions" in variant or "add_interventions" in variant:
-        kept = (variant if "interventions" in variant else scenario).tables("interventions")
-        values["interventions"] = [t.values for t in (*kept, *variant.tables("add_interventions"))]
+    values |= {key: value for key, value in variant.values.items() if key not in _TABLES}
     return replace(variant, values=values)
 
 

@@ -49,6 +49,11 @@ def averted(runs: Mapping[str, Run]) -> dict[str, pd.DataFrame]:
     return {n: table.join((first - table).add_suffix("_averted")) for n, table in tables.items()}
 
 
+def error_of(runs: Mapping[str, Run]) -> float:
+    """The share of a total by which integrators alone may set the runs apart."""
+    return float(max(run.settings.get("tolerance", 0) for run in runs.values()))
+
+
 def side_by_side(runs: Mapping[str, Run]) -> pd.DataFrame:
     """A row for each run: the totals of `averted`, the peak, and any doses given."""
     table = pd.DataFrame({name: by_patch.sum() for name, by_patch in averted(runs).items()}).T

@@ -16,7 +16,7 @@ from netepi.models import Model
 from netepi.network import PatchNetwork, patch_positions
 from netepi.simulation import Run
 from netepi.simulation.stochastic import Ensemble
-from netepi.viz._figures import COLOURS, Keys, finished, key, set_title
+from netepi.viz._figures import COLOURS, Keys, finished, in_order, key, set_title
 from netepi.viz._people import (
     EVENTS,
     People,
@@ -108,6 +108,7 @@ def plot_curves(
     ]
     ax = time_axes(ax, path is not None)
     colours = _by_role(model, quantities) if len(curves) == len(quantities) > 1 else COLOURS
+    colours = in_order(len(parts)) if len(curves) == len(parts) > 1 else colours
     entries = _draw(ax, along(calendar), curves, colours)
     if isinstance(source, Ensemble):
         entries = (entries if len(curves) > 1 else []) + _band_keys(source, entries[0][0])
@@ -128,7 +129,8 @@ def plot_curves(
     top = max(np.nanmax([c.line, *(high for _, high in c.bands)], initial=0) for c in curves)
     finish_time_axes(ax, calendar, label, scale, top)
     if entries:
-        key(ax, entries, loc="upper left", bbox_to_anchor=(1.01, 1), borderaxespad=0)
+        place = {"loc": "upper left", "bbox_to_anchor": (1.01, 1), "borderaxespad": 0}
+        key(ax, entries, ncols=1 + len(entries) // 17, **place)
     where = f"in {places[0][1]}" if len(places) == 1 else "by patch"
     set_title(ax, f"{noun}{among}{',' * bool(among)} {where}" if title is None else title)
     return finished(ax, path)
@@ -227,7 +229,7 @@ def _by_role(model: Model, quantities: list[Any]) -> list[str]:
 
 def _draw(ax: Axes, days: Floats, curves: list[_Curve], colours: Sequence[str]) -> Keys:
     """Draw the curves, and return their keys. Too many to tell apart share one."""
-    crowded = len(curves) > 2 * len(COLOURS)
+    crowded = len(curves) > max(2 * len(COLOURS), len(colours))
     looks = cycle(product(_DASHES, colours) if not crowded else [("-", COLOURS[0])])
     entries: Keys = []
     for (label, line, bands), (dashes, colour) in zip(curves, looks, strict=False):

@@ -3,9 +3,12 @@
 from pathlib import Path
 from typing import Any
 
+import matplotlib as mpl
+import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.colors import to_hex
 from matplotlib.figure import Figure
 from matplotlib.legend import Legend
 
@@ -19,6 +22,13 @@ Keys = list[tuple[Artist, str]]
 """The entries of a legend."""
 PLAIN: dict[str, Any] = {"parse_math": False, "usetex": False}
 """Text properties that keep a name such as ``$a_b$`` as it is."""
+
+
+def in_order(count: int) -> list[str]:
+    """Distinct colours; or, for more than there are of those, a ramp."""
+    if count <= len(COLOURS):
+        return list(COLOURS[:count])
+    return [to_hex(colour) for colour in mpl.colormaps["viridis"](np.linspace(0, 0.93, count))]
 
 
 def new_figure(size: tuple[float, float], for_file: bool, layout: Any = "none") -> Figure:

@@ -211,6 +211,11 @@ def _series_layer(series: pd.Series | Mapping[Any, float], network: Any) -> Laye
     if network is None:
         raise InputError("Values by id do not say where their patches lie; give network= too.")
     network = as_network(getattr(network, "network", network))
+    if isinstance(series, pd.Series) and series.index.names == ["patch", "group"]:
+        raise InputError(
+            "The Series has a value for each patch and group. Choose one group, with "
+            ".xs(name, level='group'), or sum counts, with .groupby('patch').sum()."
+        )
     ids = list(series.keys())
     position = patch_positions(network, ids, "The Series")
     if (repeated := np.bincount(position, minlength=network.n_patches) > 1).any():

@@ -132,7 +132,10 @@ def test_a_saved_run_is_carried_on(study, no_pictures):
     assert study.run(*staged, "days = 20", "days = 8", extra="save_run = true" + masks) == 0
     (study.results / "run.netepi").rename(study.folder / "first.netepi")
     start = "days = 20\ninfected = { a = 5 }", 'days = 12\ninitial = "first.netepi"'
-    assert study.run(*staged, *start) == 0, study.err
+    more = '[variants.shut]\nadd_interventions = [{ kind = "travel", factor = 0 }]'
+    assert study.run(*staged, *start, extra=more) == 0, study.err
+    plan = study.summary["variants"]["shut"]["interventions"]
+    assert [one["kind"] for one in plan] == ["transmission", "travel"]
     model = ne.ResidenceModel(network(study), ne.SIS(0.5, 0.2, stages={"I": 3}))
     whole = ne.simulate(model, 20, {"a": 5}, interventions=ne.ScaleTransmission(0.6, start=5))
     facts = study.summary["simulation"]

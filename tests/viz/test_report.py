@@ -2,6 +2,7 @@
 
 import html
 import re
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -165,6 +166,15 @@ def test_dates_deaths_groups_and_rules(words):
     assert "People in H" in text
 
 
+def test_an_allocation_by_group_is_shown_by_patch(words):
+    run = ward_run()
+    plan = allocate(run.model, budget=3000)
+    doses, people = (plan.table[name].groupby("patch").sum() for name in ("doses", "people"))
+    top = doses.idxmax()
+    shown = f"{top} {doses[top]:,.0f} {percent(doses[top] / people[top])}"
+    assert shown in words(run, allocation=plan)
+
+
 def test_variants_by_name(words):
     free, managed = ward_run(), ward_run(LOCKDOWN)
     cases = free.incidence.to_numpy().sum() - managed.incidence.to_numpy().sum()
@@ -174,7 +184,8 @@ def test_variants_by_name(words):
         f"(Baseline): Shut : {cases:,.0f} fewer infections and {deaths:,.0f} fewer deaths" in text
     )
     assert "with When(quantity='H'" in text
-    text = words(managed, variants={"Open": free, "Shut": managed})
+    text = words(managed, variants={"Open": free, "Shut": managed, "Again": replace(managed)})
+    assert "Again : about as many infections and about as many deaths" in text
     assert f"(Shut): Open : {cases:,.0f} more infections" in text
 
 

@@ -77,6 +77,13 @@ def test_curves_by_group_against_dates():
     assert ax.lines[1].get_ydata() == pytest.approx(run.flow("I", "H")["p2"].to_numpy())
 
 
+def test_each_of_many_groups_has_its_colour():
+    groups = ne.Groups(dict.fromkeys(range(18), 1), np.eye(18) + 0.1)
+    model = ne.MixingModel(NETWORKS["one patch"](), ne.SIR(0.2, 0.2), groups=groups)
+    ax = ne.plot_curves(ne.simulate(model, 3, {"only": 5}), by="group")
+    assert len({line.get_color() for line in ax.lines}) == len(legend(ax)) == 18
+
+
 def test_curves_of_runs_by_name():
     runs = {"Free": ward_run(), "Lockdown": ward_run(LOCKDOWN)}
     ax = ne.plot_curves(runs, "D", per=None)
@@ -144,6 +151,7 @@ def test_a_run_that_is_carried_on():
     [
         (lambda run: ne.plot_map(run, groups="old", by="presence"), "present by patch alone"),
         (lambda run: ne.plot_map(run, groups="olde"), "'old'"),
+        (lambda run: ne.plot_map(run.by_group("I").iloc[0], network=run), "Choose one group"),
         (lambda run: ne.plot_map(run, groups=[]), "groups is empty"),
         (lambda run: ne.plot_map(run, ("S", "H")), "Nobody passes"),
         (lambda run: ne.plot_map(run, "deaths", by="presence"), "counts residents"),

@@ -3,9 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
-import matplotlib as mpl
 import numpy as np
-from matplotlib.colors import to_hex
 from matplotlib.dates import date2num
 from matplotlib.ticker import MaxNLocator
 
@@ -13,7 +11,7 @@ from netepi._arrays import Floats
 from netepi._days import Calendar
 from netepi.simulation import Run
 from netepi.viz._comparison import counts_deaths
-from netepi.viz._figures import COLOURS, MUTED
+from netepi.viz._figures import COLOURS, MUTED, in_order
 from netepi.viz._people import People, interval, is_event, is_so_far, noun_of, people_of
 from netepi.viz._quantities import spaced_rows
 from netepi.viz._time_axes import date_ticks, period_text
@@ -53,13 +51,13 @@ def charts_of(found: Findings) -> dict[str, list[dict[str, Any]]]:
     charts: dict[str, list[dict[str, Any]]] = {"variants": [], "groups": [], "rt": []}
     for quantity in _charted(found, list(runs.values())) if runs else ():
         curves = {name: _total(one, quantity).counts for name, one in _having(runs, quantity)}
-        colours = dict(zip(runs, [MUTED, *_colours(len(runs) - 1)], strict=True))
+        colours = dict(zip(runs, [MUTED, *in_order(len(runs) - 1)], strict=True))
         charts["variants"].append(_chart(_title(run, quantity), run.days, curves, colours))
     groups = run.model._homes.names
     for quantity in _charted(found, [run]) if groups else ():
         curves = {str(group): _total(run, quantity, [group]).rate(PER) for group in groups}
         title = _title(run, quantity, f", per {PER:,} of the group")
-        colours = dict(zip(curves, _colours(len(curves)), strict=True))
+        colours = dict(zip(curves, in_order(len(curves)), strict=True))
         charts["groups"].append(_chart(title, run.days, curves, colours))
     if found.rt is not None:
         days, values = found.rt.index.to_numpy(), {"": found.rt.to_numpy()}
@@ -89,13 +87,6 @@ def _title(run: Run, quantity: Any, unit: str = "") -> str:
 def _total(run: Run, quantity: Any, groups: Any = None) -> People:
     counts, everyone, noun = people_of(run, quantity, slice(None), groups=groups)
     return People(counts.sum(axis=1), everyone.sum(axis=1), noun)
-
-
-def _colours(count: int) -> list[str]:
-    """Distinct colours; or, for many, a ramp in their order."""
-    if count <= len(COLOURS):
-        return list(COLOURS[:count])
-    return [to_hex(colour) for colour in mpl.colormaps["viridis"](np.linspace(0, 0.93, count))]
 
 
 def _chart(

@@ -9,7 +9,7 @@ import pandas as pd
 from netepi._arrays import ratio
 from netepi._display import counted
 from netepi.simulation import Run, When
-from netepi.viz._comparison import by_group, side_by_side
+from netepi.viz._comparison import by_group, error_of, side_by_side
 from netepi.viz._wording import figure, patch_names, percent, roughly
 from netepi.viz.report._columns import PER, count_text, day_text
 from netepi.viz.report._findings import Findings
@@ -55,19 +55,20 @@ def caveats(runs: Mapping[str, Run]) -> str:
         text += " Doses are those offered by the day; a coverage counts none."
     if any(run._stochastic for run in runs.values()):
         return f"{text} With stochastic runs, a difference may be chance alone."
-    error = 100 * max(run.settings["tolerance"] for run in runs.values())
+    error = 100 * error_of(runs)
     return f"{text} A difference under about {error:g}% of a total may be the integrator's error."
 
 
 def comparisons(runs: Mapping[str, Run]) -> list[tuple[str, str]]:
     """Each variant's name, and in words how it differs from the first run."""
-    table = side_by_side(runs).filter(like="_averted").iloc[1:]
+    totals = side_by_side(runs)
+    table = totals.filter(like="_averted").iloc[1:]
 
     def change(column: str, n: float) -> str:
         what = column.removesuffix("_averted")
-        return (
-            f"{roughly(abs(n))} {'fewer' if n > 0 else 'more'} {what}" if n else f"the same {what}"
-        )
+        if abs(n) <= error_of(runs) * totals[what].iloc[0]:
+            return f"about as many {what}"
+        return f"{roughly(abs(n))} {'fewer' if n > 0 else 'more'} {what}"
 
     return [
         (str(name), " and ".join(change(str(column), n) for column, n in row.items()))
@@ -88,7 +89,8 @@ def changes(runs: Mapping[str, Run]) -> list[tuple[str, list[str]]]:
         ]
         ours, theirs = run.model.parameters, first.model.parameters
         unlike = [key for key in ours if not np.array_equal(ours[key], theirs.get(key, np.nan))]
-        texts += [f"other values of {', '.join(unlike)}"] * bool(unlike and not texts)
+        unlike = [key for key in unlike if key.replace("_", " ") not in " ".join(texts)]
+        texts += [f"other values of {', '.join(unlike)}"] * bool(unlike)
         texts += [f"with {one}" for one in run.interventions if one not in first.interventions]
         texts += [f"without {one}" for one in first.interventions if one not in run.interventions]
         found.append((name, texts or ["nothing that this report lists"]))

@@ -10,7 +10,7 @@ import numpy as np
 from netepi._arrays import Floats, Ints
 from netepi.simulation import Run
 from netepi.simulation.stochastic import Ensemble
-from netepi.viz._comparison import averted, counts_deaths
+from netepi.viz._comparison import averted, counts_deaths, error_of
 from netepi.viz._marks import Marks, marks_of
 from netepi.viz._people import People, interval, peak_row, people_of
 from netepi.viz._quantities import Layer, band_pairs, dated, run_layer, spaced_rows
@@ -115,7 +115,7 @@ def _differences(runs: dict[str, Run]) -> Iterator[dict[str, Any]]:
     first = next(iter(runs.values()))
     (_, usual), *tables = averted(runs).items()
     people = first.summary()["population"].to_numpy()
-    error = max(run.settings.get("tolerance", 0) for run in runs.values())
+    error = error_of(runs)
     counted = usual.columns.intersection(["infections", "deaths"])
     for (name, table), what in product(tables, counted):
         counts = table[f"{what}_averted"].to_numpy()
