@@ -42,7 +42,8 @@ def measure(folder: str, places: str, kind: str, count: int) -> dict[str, Any]:
     # Two patches load the compiled code, so that it is in neither the times nor the memory.
     small = network.subnetwork(network.edges.iloc[0][["origin", "destination"]].tolist())
     few = ne.Groups(ages.people.sum(), ages.contacts, check=False)
-    ne.simulate(getattr(ne, kind)(small, flu, groups=few).with_r0(1.8), 7, 1, compiled=True)
+    warm = getattr(ne, kind)(small, flu, groups=few).with_r0(1.8)
+    ne.simulate(warm, 7, {small.ids[0]: 1}, compiled=True, threads=1)
     held = reset_peak()
 
     clock = [time.process_time()]
