@@ -60,6 +60,7 @@ def cost(folder: Path) -> Rows:
     for label, work in {
         "Outbreak probabilities": lambda: outbreak_probability(model),
         "One run of a year, ResidenceModel": lambda: simulate_stochastic(model, 365, start, seed=1),
+        "One run of a year, MixingModel": lambda: simulate_stochastic(mixing, 365, start, seed=1),
         "10 runs of a year, MixingModel": lambda: ensemble(mixing, 365, start, runs=10, seed=1),
         "40 runs of a year, MixingModel": lambda: ensemble(mixing, 365, start, runs=40, seed=1),
     }.items():

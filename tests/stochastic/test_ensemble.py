@@ -151,7 +151,7 @@ def test_totals_that_cannot_be_held_are_refused():
 
 def test_the_first_runs_do_not_depend_on_how_many_follow(many):
     assert ensemble(MODEL, **OPTIONS | {"runs": 3}).totals().equals(many.totals().iloc[:, :3])
-    assert simulate_stochastic(MODEL, 24, {"a": 1}, 2, seed=5)["S"].equals(many.run(0)["S"])
+    assert simulate_stochastic(MODEL, 24, {"a": 1}, 2, seed=8)["S"].equals(many.run(0)["S"])
 
 
 def test_threads_and_processes_change_nothing(many):

@@ -1,6 +1,7 @@
 """The runs against the master equation, closed forms and the differential equations."""
 
 import numpy as np
+import pandas as pd
 import pytest
 from scipy import stats
 from scipy.linalg import expm
@@ -112,6 +113,69 @@ def test_round_trips_keep_their_equilibrium_at_any_step(back):
     run = simulate_stochastic(ne.ResidenceModel(network, ne.SIS(0, 0)), 20, {}, 5, step=5, seed=1)
     shares = np.array([1, 2 / back[0], 0.5 / back[1]])
     np.testing.assert_allclose(run.present("S") / 1e12, [shares / shares.sum()] * 5, rtol=2e-4)
+
+
+def apart(people, copies=6000):
+    """Unconnected patches: one run gives many samples, and draws them as arrays."""
+    patches = pd.DataFrame({"population": np.resize(people, copies)})
+    return ne.PatchNetwork(patches, pd.DataFrame({"origin": [], "destination": [], "travel": []}))
+
+
+def test_passages_through_stages_and_round_a_cycle_are_counted_exactly_in_one_long_step():
+    network, waning = apart([2]), np.resize([0.9, 0.2], 6000)
+    steps = [ne.Infection("S", "I"), ne.Transition("I", "R", 0.6), ne.Transition("R", "I", waning)]
+    disease = ne.Disease(list("SIR"), steps, "I", beta=0, disease_death=0.3, stages={"I": 2})
+    model = ne.MigrationModel(network, disease)
+    run = simulate_stochastic(model, 3, network.population, 3, step=3, seed=1)
+    tables = run["I"], run["R"], run.flow("I", "R"), run.flow("R", "I")
+    samples = np.column_stack([table.iloc[-1] for table in tables])
+    for first, rate in enumerate(waning[:2]):
+
+        def events(x, rate=rate):  # I1 I2 R, and the same again after each return to I
+            for k in range(0, len(x), 3):
+                yield from [(1.2 * x[k], k, k + 1), (1.2 * x[k + 1], k + 1, k + 2)]
+                yield from [(0.3 * x[k], k, None), (0.3 * x[k + 1], k + 1, None)]
+                yield rate * x[k + 2] * (k + 3 < len(x)), k + 2, k + 3
+
+        states, law = master_equation(events, [2] + [0] * 23, 3)
+        by_round = states.reshape(len(states), -1, 3)
+        values = np.column_stack([by_round[..., :2].sum(axis=(1, 2)), by_round[..., 2].sum(axis=1)])
+        assert fit(samples[first::2, :2], values, law) > 1e-3
+        alive = by_round.sum(axis=(1, 2)) == 2
+        returns = (by_round.sum(axis=2) @ np.arange(8))[alive]
+        seen = samples[first::2][samples[first::2, :2].sum(axis=1) == 2, 3]
+        assert fit(seen, returns, law[alive] / law[alive].sum()) > 1e-3
+    assert np.array_equal(samples[:, 1], samples[:, 2] - samples[:, 3])
+
+
+def test_groups_that_meet_and_age_follow_the_master_equation():
+    contacts = pd.DataFrame([[3, 1], [1.5, 2]], ["young", "old"], ["young", "old"])
+    people, susceptibility = {"young": 3, "old": 2}, [1, 0.6]
+    groups = ne.Groups(people, contacts, susceptibility=susceptibility, ageing=[0.2], check=False)
+
+    def events(x):  # S of the young and the old, then I
+        shares = [x[2 + b] / max(x[b] + x[2 + b], 1) for b in range(2)]
+        for a in range(2):
+            yield 0.3 * susceptibility[a] * x[a] * (contacts.iloc[a] @ shares), a, 2 + a
+            yield 0.4 * x[2 + a], 2 + a, a
+        yield from [(0.2 * x[0], 0, 1), (0.2 * x[2], 2, 3)]
+
+    model = ne.MigrationModel(apart([5]), ne.SIS(0.3, 0.4), groups=groups)
+    seeded = sim.Importation(np.ones(6000), day=0, groups=["young"])
+    run = simulate_stochastic(model, 2, interventions=[seeded], seed=1)
+    states, law = master_equation(events, [2, 2, 1, 0], 2)
+    assert fit(run["I"].iloc[-1].to_numpy(), states[:, 2:].sum(axis=1), law) > 1e-3
+
+
+def test_doses_that_take_are_binomial_and_a_trickle_of_imports_is_poisson():
+    measures = [
+        sim.Vaccination(doses_per_day=np.full(2000, 2.5), end=4, efficacy=0.7),
+        sim.Importation(np.full(2000, 0.6), day=1, end=4),
+    ]
+    model = ne.MigrationModel(apart([100], 2000), ne.SIR(0, 0))
+    run, k = simulate_stochastic(model, 5, interventions=measures, seed=1), np.arange(30)
+    assert fit(run["R"].iloc[-1].to_numpy(), k, stats.binom.pmf(k, 10, 0.7)) > 1e-3
+    assert fit(run["I"].iloc[-1].to_numpy(), k, stats.poisson.pmf(k, 1.8)) > 1e-3
 
 
 def error(run, exact):

@@ -17,6 +17,7 @@ from netepi.simulation._counts import doses_and_shortfall
 from netepi.simulation._start import drawn
 from netepi.simulation.stochastic._kernel import Log, advance, settle, thin
 from netepi.simulation.stochastic._plan import Plan
+from netepi.simulation.stochastic._random import Room
 from netepi.simulation.stochastic._rounding import whole_cases
 from netepi.simulation.stochastic._tables import choices, tables_for
 
@@ -134,7 +135,7 @@ class Batch:
                 row, site = np.indices(system.shape).reshape(2, -1)
                 sites = choices(row * n + system.site_home[site], site, weights.ravel(), size * n)
                 streams, states = self._streams[runs], self.states[runs]
-                settle(streams, states, others, sites)
+                settle(streams, states, others, sites, Room.of(system.shape[1]))
                 states[:, system.infectious[0], :n] += seeded.sum(axis=0)
                 self._streams[runs], self.states[runs] = streams, states
                 self._unseeded[runs] += (each - seeded.sum(axis=0)).sum()

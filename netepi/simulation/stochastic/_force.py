@@ -2,45 +2,98 @@
 
 import math
 
+import numpy as np
+
 from netepi._arrays import Floats, Ints
-from netepi.simulation.stochastic._compiled import inner
-from netepi.simulation.stochastic._tables import ForceTables, Rows, Tables
+from netepi.simulation.stochastic._compiled import fma, inlined, inner
+from netepi.simulation.stochastic._tables import ForceTables, Law, Rows
 
 
 @inner
-def find_force(state: Ints, tables: Tables, season: Floats, felt: Floats) -> bool:
-    """Fill in the force by layer and site, and say whether anyone is infectious."""
-    force, by_place = tables.force, tables.scratch.by_place
-    transmitting, met = tables.scratch.by_site[2], by_place[2]
+def find_force(state: Ints, force: ForceTables, season: Floats, stage: int) -> bool:
+    """Put the force by layer and site in ``by_site[0]``, and say whether anyone is infectious.
+
+    If new cases change the force, a second stage runs at twice the force at the midpoint less that
+    at the start: the weak trapezoidal rule of Anderson and Mattingly.
+    """
     if not anyone(state, force.infectious):
-        felt[:] = 0
         return False
-    _gather(state, force, tables.site_home, transmitting, by_place)
-    coefficient = by_place[3]
-    _law(force, by_place, season)
-    if len(force.pairs.value):
-        for site in range(len(felt)):
-            place = force.scatter.column[site]
-            mixed = _row_times(force.pairs, site, transmitting) if met[place] > 0 else 0.0
-            felt[site] = coefficient[place] * mixed
-        return True
-    for place in range(len(met)):
-        met[place] *= coefficient[place]
-    if len(force.contacts.first) > 1:
-        for place in range(len(met)):
-            coefficient[place] = _row_times(force.contacts, place, met)
-        met = coefficient
+    by_site, by_place = force.by_site, force.by_place
+    felt, people, transmitting, cases = by_site[stage], by_site[2], by_site[3], by_site[4]
+    met, coefficient = by_place[2], by_place[3]
     for site in range(len(felt)):
-        felt[site] = _row_times(force.scatter, site, met)
+        people[site] = transmitting[site] = 0.0
+    for c in range(len(state)):
+        _add(people[force.layer_start[c] :], state[c])
+    for k, c in enumerate(force.infectious):
+        total, counts, weight = transmitting[force.layer_start[c] :], state[c], force.weights[k]
+        for site in range(len(counts)):
+            total[site] += weight[site] * counts[site]
+    if len(force.law.media):
+        cases[:] = 0
+        for c in force.infectious:
+            _add(cases[force.layer_start[c] :], state[c])
+        _gather(force.presence, cases, cases, by_place[1], met)
+    _gather(force.presence, people, transmitting, by_place[0], met)
+    _law(force.law, by_place, season)
+    if len(force.pairs.value):
+        _times(force.pairs, transmitting, felt)
+        for site in range(len(felt)):
+            felt[site] *= coefficient[force.scatter.column[force.scatter.first[site]]]
+    else:
+        for place in range(len(met)):
+            met[place] *= coefficient[place]
+        if len(force.contacts.first) > 1:
+            _times(force.contacts, met, coefficient)
+            met = coefficient
+        _times(force.scatter, met, felt)
+    for site in range(len(felt) if stage else 0):
+        by_site[0, site] = 2 * felt[site] - by_site[0, site]
     return True
 
 
+@inlined
+def _add(total: Floats, counts: Ints) -> None:
+    for site in range(len(counts)):
+        total[site] += counts[site]
+
+
 @inner
-def _row_times(matrix: Rows, row: int, values: Floats) -> float:
-    total = 0.0
-    for k in range(matrix.first[row], matrix.first[row + 1]):
-        total += matrix.value[k] * values[matrix.column[k]]
-    return total
+def _times(matrix: Rows, values: Floats, product: Floats) -> None:
+    first, column, value, single = matrix
+    if single:
+        for row in range(len(product)):
+            product[row] = value[row] * values[column[row]]
+        return
+    for row in range(len(product)):
+        a = b = 0.0
+        for k in range(first[row], first[row + 1], 4):
+            a += _two(matrix, k, values)
+            b += _two(matrix, k + 2, values)
+        product[row] = a + b
+
+
+@inner
+def _gather(presence: Rows, one: Floats, other: Floats, ones: Floats, others: Floats) -> None:
+    """Two products in one reading of the matrix."""
+    if presence.single:
+        _times(presence, one, ones)
+        _times(presence, other, others)
+        return
+    for place in range(len(ones)):
+        a = b = 0.0
+        for k in range(presence.first[place], presence.first[place + 1], 4):
+            a += _two(presence, k, one) + _two(presence, k + 2, one)
+            b += _two(presence, k, other) + _two(presence, k + 2, other)
+        ones[place], others[place] = a, b
+
+
+@inlined
+def _two(matrix: Rows, k: int, values: Floats) -> float:
+    """The sum of two terms of a product."""
+    i, j = np.uint64(k), np.uint64(k + 1)
+    second = matrix.value[j] * values[matrix.column[j]]
+    return fma(matrix.value[i], values[matrix.column[i]], second)
 
 
 @inner
@@ -54,48 +107,31 @@ def anyone(state: Ints, compartments: Ints) -> bool:
 
 
 @inner
-def _gather(
-    state: Ints, force: ForceTables, site_home: Ints, transmitting: Floats, by_place: Floats
-) -> None:
-    """The infectiousness on each site; the people, cases and infectiousness in each place."""
-    first, place, share = force.visits
-    by_place[:] = 0
-    for start in range(0, len(transmitting), len(site_home)):
-        for site in range(len(site_home)):
-            people, cases, weighted = 0, 0, 0.0
-            for c in range(len(state)):
-                people += state[c, site] if force.layer_start[c] == start else 0
-            for c in force.infectious:
-                count = state[c, site] if force.layer_start[c] == start else 0
-                cases += count
-                weighted += force.infectiousness[c, site_home[site]] * count
-            transmitting[start + site] = weighted
-            for k in range(first[start + site], first[start + site + 1]):
-                by_place[0, place[k]] += share[k] * people
-                by_place[1, place[k]] += share[k] * cases
-                by_place[2, place[k]] += share[k] * weighted
-
-
-@inner
-def _law(force: ForceTables, by_place: Floats, season: Floats) -> None:
+def _law(law: Law, by_place: Floats, season: Floats) -> None:
     """The force through each place with cases, for one unit of infectiousness met there."""
-    crowd, cases, coefficient, media = by_place[0], by_place[1], by_place[3], force.media
-    n_homes, n_patches = len(force.beta), len(season)
-    for place in range(len(crowd) if len(media) else 0):  # The media see all groups in a place.
-        shared = place // n_homes * n_patches + place % n_patches
-        by_place[4, shared] += crowd[place]
-        by_place[5, shared] += cases[place]
-    for place in range(len(crowd)):
-        if cases[place] == 0:
-            continue
-        home = place % n_homes
-        beta = force.beta[home]
-        if len(media):
+    crowd, cases, met, coefficient = by_place[0], by_place[1], by_place[2], by_place[3]
+    n_homes, n_patches, media = len(law.beta), len(season), law.media
+    if len(media):  # The media see all groups in a place.
+        for place in range(len(crowd)):
+            by_place[4, place] = by_place[5, place] = 0.0
+        for place in range(len(crowd)):
             shared = place // n_homes * n_patches + place % n_patches
-            seen = by_place[5, shared] / (by_place[4, shared] if force.per_capita else 1.0)
-            if force.hill:
-                beta -= media[0, home] / (1 + media[1, home] * seen ** -media[2, home])
-            else:
-                beta += media[0, home] * math.expm1(-media[1, home] * seen)
-        beta *= season[place % n_patches]
-        coefficient[place] = beta / crowd[place] if force.standard else beta
+            by_place[4, shared] += crowd[place]
+            by_place[5, shared] += cases[place]
+    for start in range(0, len(crowd), n_patches):
+        first_home = start % n_homes
+        for patch in range(n_patches):
+            place, home = start + patch, first_home + patch
+            if met[place] == 0:
+                coefficient[place] = 0.0
+                continue
+            beta = law.beta[home]
+            if len(media):
+                shared = start // n_homes * n_patches + patch
+                seen = by_place[5, shared] / (by_place[4, shared] if law.per_capita else 1.0)
+                if law.hill:
+                    beta -= media[0, home] / (1 + media[1, home] * seen ** -media[2, home])
+                else:
+                    beta += media[0, home] * math.expm1(-media[1, home] * seen)
+            beta *= season[patch]
+            coefficient[place] = beta / crowd[place] if law.standard else beta

@@ -10,11 +10,29 @@ Functions with plural arguments work on a batch of runs, along the first axis.
 import math
 from typing import NamedTuple
 
+import numpy as np
+
 from netepi._arrays import Floats, Ints
-from netepi.simulation.stochastic._compiled import inner, kernel
+from netepi.simulation.stochastic._compiled import inlined, inner, kernel
+from netepi.simulation.stochastic._elementary import exp
 from netepi.simulation.stochastic._force import anyone, find_force
-from netepi.simulation.stochastic._random import Choices, binomial, deal, poisson
-from netepi.simulation.stochastic._tables import Progress, Scratch, Tables, Trips
+from netepi.simulation.stochastic._random import (
+    MANY_TRIALS,
+    Choices,
+    Room,
+    binomial,
+    binomials,
+    deal,
+)
+from netepi.simulation.stochastic._tables import (
+    Births,
+    Draws,
+    Infections,
+    Jumps,
+    Progress,
+    Tables,
+    Trips,
+)
 
 
 class Log(NamedTuple):
@@ -37,39 +55,44 @@ def advance(
     streams: Ints, states: Ints, log: Log, tables: Tables, days: Floats, seasons: Floats
 ) -> None:
     """Take a step from each of ``days`` to the next. ``seasons`` has their factors by patch."""
-    steps, half = len(days) - 1, tables.step / 2
+    step, home, infected, force, infections, progress, births, draws, trips, jumps, room = tables
+    steps, half, felt = len(days) - 1, step / 2, force.by_site[0]
     for run in range(len(states)):
         stream, state, arrival = streams[run], states[run], log.arrival_day[run]
+        incidence, flows, drawn = log.incidence[run], log.flows[run], log.drawn[run]
         for k in range(steps + 1):
             before, after = half if k else 0.0, half if k < steps else 0.0
-            if anyone(state, tables.infected):
+            if anyone(state, infected):
                 log.last_day[run] = days[k] + after
-            flows = log.flows[run]
-            notes = log.incidence[run], flows, arrival, days[k] + (after - before) / 2
-            _infect(stream, state, notes, tables, seasons[k], before + after)
+            notes = incidence, flows, arrival, days[k] + (after - before) / 2
+            for stage in range(infections.stages):
+                if find_force(state, force, seasons[k], stage):
+                    _infect(
+                        stream, state, home, infections, felt, stage, before + after, notes, room
+                    )
             if k == steps:
                 break
-            middle, drawn = days[k] + half, (log.drawn[run], flows, arrival)
-            _draw(stream, state, tables, drawn, days[k], middle)
-            _progress(stream, state, tables, flows)
+            middle, counts = days[k] + half, (drawn, flows, arrival)
+            _draw(stream, state, draws, counts, days[k], middle)
+            _progress(stream, state, home, progress, births, flows, room)
             # Rates belong to the home, so round trips and transitions are independent, unless
             # some compartment travels at its own rate.
-            _travel(stream, state, tables.trips)
-            if len(tables.jumps.another):
-                _migrate(stream, state, tables, arrival, middle)
-            if tables.halved:
-                _progress(stream, state, tables, flows)
-            _draw(stream, state, tables, drawn, middle, days[k + 1])
+            if state.shape[1] > len(arrival):
+                _travel(stream, state, trips, room)
+            if len(jumps.another):
+                _migrate(stream, state, jumps, arrival, middle, room)
+            if progress.halved:
+                _progress(stream, state, home, progress, births, flows, room)
+            _draw(stream, state, draws, counts, middle, days[k + 1])
 
 
 @kernel
-def settle(streams: Ints, states: Ints, residents: Ints, sites: Choices) -> None:
+def settle(streams: Ints, states: Ints, residents: Ints, sites: Choices, room: Room) -> None:
     """Deal residents among sites; row ``c * patches + home`` of ``sites`` is for compartment c."""
     size, n = residents.shape
     for run in range(len(states)):
         for c in range(size):
-            for home in range(n):
-                deal(streams[run], residents[c, home], sites, c * n + home, states[run, c])
+            deal(streams[run], residents[c], sites, c * n, states[run, c], room)
 
 
 @kernel
@@ -84,118 +107,150 @@ def thin(streams: Ints, people: Ints, chance: Floats) -> None:
 def _infect(
     stream: Ints,
     state: Ints,
-    notes: tuple[Ints, Ints, Floats, float],
-    tables: Tables,
-    season: Floats,
+    site_home: Ints,
+    steps: Infections,
+    force: Floats,
+    stage: int,
     span: float,
+    notes: tuple[Ints, Ints, Floats, float],
+    room: Room,
 ) -> None:
-    """Infection alone, for ``span`` days.
+    """One stage of infection alone for ``span`` days. A second takes the steps in reverse."""
+    (incidence, flows, arrival, day), (_, chance, cases, hit, _) = notes, room
+    count, span = len(steps.source), span / steps.stages
+    for turn in range(count):
+        k = count - 1 - turn if stage else turn
+        source, target = state[steps.source[k]], state[steps.target[k]]
+        felt, susceptibility = force[steps.layer_start[k] :], steps.susceptibility[k]
+        for site in range(len(source)):
+            chance[site] = -exp(-span * susceptibility[site] * max(felt[site], 0.0))[1]
+        flow, new = flows[steps.link[k]], steps.new[k]
+        for j in range(binomials(stream, source, chance, cases, hit)):
+            at = hit[j]
+            home, moved = site_home[at], cases[at]
+            source[at] -= moved
+            target[at] += moved
+            flow[home] += moved
+            if new and moved:
+                incidence[home] += moved
+                arrival[home] = min(arrival[home], day)
 
-    If new cases change the force, the second half runs at twice the force at the midpoint less
-    that at the start: the weak trapezoidal rule of Anderson and Mattingly.
+
+@inner
+def _progress(
+    stream: Ints,
+    state: Ints,
+    site_home: Ints,
+    progress: Progress,
+    births: Births,
+    flows: Ints,
+    room: Room,
+) -> None:
+    """Transitions and deaths, with half of the births before them and half after.
+
+    Those who leave one compartment are followed together, offer by offer. ``offered`` has the
+    sites and numbers of those with an offer, by where they now are. Those who may yet get another
+    gather in ``moving``, and ``listed`` has their sites.
     """
-    home, steps, (incidence, flows, arrival, day) = tables.site_home, tables.infections, notes
-    force, midpoint = tables.scratch.by_site[0], tables.scratch.by_site[1]
-    if not find_force(state, tables, season, force):
-        return
-    stages, count = 2 if steps.staged else 1, len(steps.source)
-    for stage in range(stages):
-        if stage:
-            find_force(state, tables, season, midpoint)
-            for site in range(len(midpoint)):
-                force[site] = 2 * midpoint[site] - force[site]
-        for turn in range(count):
-            k = count - 1 - turn if stage else turn
-            source, target = steps.source[k], steps.target[k]
-            felt = force[tables.force.layer_start[source] :]
-            for site in range(len(home)):
-                if felt[site] > 0 and state[source, site]:
-                    hazard = steps.susceptibility[k, home[site]] * felt[site] * span / stages
-                    cases = binomial(stream, state[source, site], -math.expm1(-hazard))
-                    state[source, site] -= cases
-                    state[target, site] += cases
-                    flows[steps.link[k], home[site]] += cases
-                    if cases and steps.new[k]:
-                        incidence[home[site]] += cases
-                        arrival[home[site]] = min(arrival[home[site]], day)
+    before, moving, offered, listed, sites, lengths = progress.scratch
+    size, (parties, chance, count, hit, _) = len(state), room
+    _births(stream, state, births, flows, room)
+    for c in range(size):
+        _copy(state[c], before[c])
+    for c in range(size):
+        if progress.first[c] == progress.first[c + 1]:
+            continue
+        lengths[0, c] = binomials(stream, before[c], progress.leaving[c], count, sites[c])
+        for j in range(lengths[0, c]):
+            offered[c, j] = count[sites[c, j]]
+        for turn in range(progress.another.shape[1]):
+            for d in range(size):
+                n, where = offered[d][: lengths[0, d]], sites[d]
+                for k in range(progress.first[d], progress.first[d + 1] if len(n) else 0):
+                    share, target = progress.share[min(turn, 1), k], progress.target[k]
+                    if turn or k + 1 < progress.first[d + 1]:
+                        for j in range(len(n)):
+                            chance[j] = share[site_home[where[j]]]
+                        hits = binomials(stream, n, chance, count, hit)
+                    else:
+                        hits = len(n)
+                        for j in range(hits):
+                            hit[j], count[j] = j, n[j]
+                    flow, source = flows[progress.link[k]], state[d]
+                    for j in range(hits):
+                        site, moved = where[hit[j]], count[hit[j]]
+                        n[hit[j]] -= moved
+                        flow[site_home[site]] += moved
+                        source[site] -= moved
+                    if target >= 0:
+                        arrived, waiting, length = state[target], moving[target], lengths[1, target]
+                        for j in range(hits):
+                            site, moved = where[hit[j]], count[hit[j]]
+                            arrived[site] += moved
+                            length = _add(waiting, listed[target], length, site, moved)
+                        lengths[1, target] = length
+                length = lengths[1, d]
+                for j in range(len(n) if turn else 0):
+                    length = _add(moving[d], listed[d], length, where[j], n[j])
+                lengths[0, d], lengths[1, d] = 0, length
+            another, offers = progress.another[c, turn], 0
+            for d in range(size):
+                n, where = parties[0][: lengths[1, d]], listed[d]
+                for j in range(len(n)):
+                    n[j], moving[d, where[j]] = moving[d, where[j]], 0
+                    chance[j] = another[site_home[where[j]] if len(another) > 1 else np.uint32(0)]
+                if len(n) and progress.first[d] < progress.first[d + 1]:
+                    lengths[0, d] = binomials(stream, n, chance, count, hit)
+                for j in range(lengths[0, d]):
+                    sites[d, j], offered[d, j] = where[hit[j]], count[hit[j]]
+                offers, lengths[1, d] = offers + lengths[0, d], 0
+            if not offers:
+                break
+    _births(stream, state, births, flows, room)
 
 
-@inner
-def _progress(stream: Ints, state: Ints, tables: Tables, flows: Ints) -> None:
-    """Transitions and deaths, with half of the births before them and half after."""
-    progress, scratch, size = tables.progress, tables.scratch, len(state)
-    arriving, moving = scratch.by_compartment[0], scratch.by_compartment[1]
-    offered = scratch.by_compartment[2]
-    _births(stream, state, progress, flows)
-    for site in range(state.shape[1]):
-        home = tables.site_home[site]
-        for c in range(size):
-            count = binomial(stream, state[c, site], progress.leaving[c, home])
-            if not count:
-                continue
-            state[c, site] -= count
-            _leave(stream, count, c, home, progress, scratch, flows)
-            for chance in progress.another[c, home if progress.another.shape[1] > 1 else 0]:
-                offers = 0
-                for d in range(size):
-                    offered[d] = binomial(stream, moving[d], chance)
-                    arriving[d] += moving[d] - offered[d]
-                    moving[d] = 0
-                    offers += offered[d]
-                if not offers:
-                    break
-                for d in range(size):
-                    count = binomial(stream, offered[d], progress.accepting[d, home])
-                    moving[d] += offered[d] - count
-                    if count:
-                        _leave(stream, count, d, home, progress, scratch, flows)
-        for c in range(size):
-            state[c, site] += arriving[c]
-            arriving[c] = 0
-    _births(stream, state, progress, flows)
+@inlined
+def _add(people: Ints, listed: Ints, length: int, site: int, count: int) -> int:
+    """Add people to a site, and it to the list of those that have any; return the list's length."""
+    listed[np.uint64(length)] = site
+    length += (people[site] == 0) & (count > 0)
+    people[site] += count
+    return length
 
 
-@inner
-def _leave(
-    stream: Ints, count: int, c: int, home: int, progress: Progress, scratch: Scratch, flows: Ints
-) -> None:
-    """Deal people among a compartment's exits, count them, and add them to those on the move."""
-    row, by_exit = c * progress.leaving.shape[1] + home, scratch.by_exit
-    deal(stream, count, progress.exits, row, by_exit)
-    for option in range(progress.exits.first[row], progress.exits.first[row + 1]):
-        k = progress.exits.option[option]
-        flows[progress.link[k], home] += by_exit[k]
-        if progress.target[k] >= 0:
-            scratch.by_compartment[1, progress.target[k]] += by_exit[k]
-        by_exit[k] = 0
+@inlined
+def _copy(source: Ints, target: Ints) -> None:
+    for k in range(len(source)):
+        target[k] = source[k]
 
 
-@inner
-def _births(stream: Ints, state: Ints, progress: Progress, flows: Ints) -> None:
-    for k in range(len(progress.births)):
-        for home in range(progress.births.shape[1]):
-            count = poisson(stream, progress.births[k, home] / 2)
-            state[progress.born[0, k], home] += count
-            flows[progress.born[1, k], home] += count
+@inlined
+def _births(stream: Ints, state: Ints, births: Births, flows: Ints, room: Room) -> None:
+    for k in range(len(births.chance)):
+        people, flow = state[births.target[k]], flows[births.link[k]]
+        binomials(stream, births.trials, births.chance[k], room.drawn, room.hit)
+        for home in range(len(flow)):
+            people[home] += room.drawn[home]
+            flow[home] += room.drawn[home]
 
 
 @inner
 def _draw(
     stream: Ints,
     state: Ints,
-    tables: Tables,
+    draws: Draws,
     notes: tuple[Ints, Ints, Floats],
     start: float,
     end: float,
 ) -> None:
     """Doses on their schedule and imports by chance, to those at home while they last."""
-    (drawn, flows, arrival), (ends, amount, share, random) = notes, tables.draws
+    (drawn, flows, arrival), (ends, amount, share, random, infects) = notes, draws
     for k in range(len(ends)):
         first, last, target, link = ends[k, 0], ends[k, 1], ends[k, 2], ends[k, 3]
         for home in range(amount.shape[1]):
             rate = amount[k, home]
             if random[k]:
-                wanted = poisson(stream, rate * (end - start))
+                wanted = binomial(stream, MANY_TRIALS, rate * (end - start) / MANY_TRIALS)
             else:
                 wanted = math.floor(rate * end + 1e-6) - math.floor(rate * start + 1e-6)
             if wanted <= 0:
@@ -215,57 +270,53 @@ def _draw(
                 left, there = left - taken, there - here
             state[target, home] += moved
             flows[link, home] += moved
-            if moved and _is_infected(tables, target):
+            if moved and infects[k]:
                 arrival[home] = min(arrival[home], (start + end) / 2)
 
 
 @inner
-def _is_infected(tables: Tables, compartment: int) -> bool:
-    found = False
-    for c in tables.infected:
-        found |= c == compartment
-    return found
-
-
-@inner
-def _travel(stream: Ints, state: Ints, trips: Trips) -> None:
-    first_site, returning, leaving, leaving_again, destination = trips
-    n = leaving.shape[1]
-    if state.shape[1] == n:
-        return
+def _travel(stream: Ints, state: Ints, trips: Trips, room: Room) -> None:
+    ends, returning, leaving, leaving_again, destination, scratch = trips
+    n, back, away, count, hit = leaving.shape[1], scratch[0], scratch[1], room.drawn, room.hit
     for c in range(len(state)):
-        people, row = state[c], c % len(leaving)
+        people, travellers, row = state[c], state[c][n:], c % len(leaving)
+        binomials(stream, people[:n], leaving[row], away, hit)
+        binomials(stream, travellers, returning, count, hit)
+        total = 0
+        for trip in range(len(travellers)):
+            travellers[trip] -= count[trip]
+            total += count[trip]
+            count[trip] = total
+        total = 0
         for home in range(n):
-            back = 0
-            for site in range(first_site[home], first_site[home + 1]):
-                count = binomial(stream, people[site], returning[site])
-                people[site] -= count
-                back += count
-            away = binomial(stream, people[home], leaving[row, home])
-            away += binomial(stream, back, leaving_again[row, home])
-            people[home] += back - away
-            deal(stream, away, destination, row * n + home, people)
+            so_far = count[ends[home] - 1] if ends[home] else 0
+            back[home], total = so_far - total, so_far
+        binomials(stream, back, leaving_again[row], count, hit)
+        for home in range(n):
+            away[home] += count[home]
+            people[home] += back[home] - away[home]
+        deal(stream, away, destination, row * n, people, room)
 
 
 @inner
-def _migrate(stream: Ints, state: Ints, tables: Tables, arrival: Floats, day: float) -> None:
-    n, jumps, scratch = state.shape[1], tables.jumps, tables.scratch.movers
-    moving, arrived = scratch[0], scratch[1]
+def _migrate(
+    stream: Ints, state: Ints, jumps: Jumps, arrival: Floats, day: float, room: Room
+) -> None:
+    n, moving, arrived = state.shape[1], jumps.scratch[0], jumps.scratch[1]
     for c in range(len(state)):
-        people, infected = state[c], _is_infected(tables, c)
-        for patch in range(n):
-            arrived[patch] = people[patch]
-            people[patch] = 0
+        people = state[c]
+        for site in range(n):
+            arrived[site], people[site] = people[site], 0
         for chance in jumps.another:
-            movers = 0
-            for patch in range(n):
-                if infected and arrived[patch] and patch < len(arrival):
-                    arrival[patch] = min(arrival[patch], day)
-                moving[patch] = binomial(stream, arrived[patch], chance)
-                people[patch] += arrived[patch] - moving[patch]
-                movers += moving[patch]
-                arrived[patch] = 0
+            for home in range(len(arrival) if jumps.infected[c] else 0):
+                if arrived[home]:
+                    arrival[home] = min(arrival[home], day)
+            for site in range(n):
+                room.chance[site] = chance
+            movers = binomials(stream, arrived, room.chance, moving, room.hit)
+            for site in range(n):
+                people[site] += arrived[site] - moving[site]
+                arrived[site] = 0
             if not movers:
                 break
-            for patch in range(n):
-                deal(stream, moving[patch], jumps.destination, c * n + patch, arrived)
+            deal(stream, moving, jumps.destination, c * n, arrived, room)

@@ -13,31 +13,22 @@ from netepi._arrays import Floats, Ints, ratio, sum_by
 from netepi.linalg import diagonal
 from netepi.models import RoundTrips, System
 from netepi.simulation._counts import Links
-from netepi.simulation.stochastic._random import Choices, sum_tails
+from netepi.simulation.stochastic._random import MANY_TRIALS, NODE, Choices, Room
 
 
 class Rows(NamedTuple):
-    """A CSR matrix."""
+    """A CSR matrix. Unless ``single``, zeros pad each row to a multiple of four entries."""
 
     first: Ints
     column: Ints
     value: Floats
+    single: bool
+    """Whether each row has just one entry."""
 
 
-class ForceTables(NamedTuple):
-    """A `Force`."""
+class Law(NamedTuple):
+    """How the force through a place depends on who is there."""
 
-    infectious: Ints
-    infectiousness: Floats
-    layer_start: Ints
-    """Where each compartment's layer begins among the layers and sites."""
-    visits: Rows
-    """The transpose of the presence."""
-    scatter: Rows
-    pairs: Rows
-    """Sites by sites; it has no rows if there is no mixing array."""
-    contacts: Rows
-    """Places by places; it has no rows without groups."""
     beta: Floats
     standard: bool
     media: Floats
@@ -46,42 +37,74 @@ class ForceTables(NamedTuple):
     per_capita: bool
 
 
+class ForceTables(NamedTuple):
+    """A `Force`."""
+
+    infectious: Ints
+    weights: Floats
+    """The infectiousness of each of those, by site."""
+    layer_start: Ints
+    """Where each compartment's layer begins among the layers and sites."""
+    presence: Rows
+    scatter: Rows
+    pairs: Rows
+    """Sites by sites; it has no rows if there is no mixing array."""
+    contacts: Rows
+    """Places by places; it has no rows without groups."""
+    law: Law
+    by_site: Floats
+    """Room to work in, as is ``by_place``, and ``scratch`` in the other tables."""
+    by_place: Floats
+
+
 class Infections(NamedTuple):
     """The steps that the force drives."""
 
     source: Ints
     target: Ints
+    layer_start: Ints
     susceptibility: Floats
+    """By step and site."""
     new: Ints
     """Whether each counts as incidence."""
     link: Ints
-    staged: bool
-    """Whether they change the force or compete, and so cannot be drawn in one go."""
+    stages: int
+    """Two if they change the force or compete, and so cannot be drawn in one go."""
 
 
 class Progress(NamedTuple):
-    """Transitions, deaths and births, exactly, and so that each passage is counted.
+    """Transitions and deaths, exactly, and so that each passage is counted.
 
     Whoever leaves a compartment is offered further changes at the highest rate of leaving any;
     where the rate is lower, some offers are declined (uniformisation).
     """
 
+    halved: bool
+    """Whether these are for half a step, to be taken both before and after movement."""
     leaving: Floats
-    """By compartment and home, the chance of leaving within the step."""
+    """By compartment and site, the chance of leaving within the step."""
     another: Floats
-    """For those leavers, the chance of one more offer after 0, 1, 2 and so on. The homes share
-    one row if they have the same rates."""
-    accepting: Floats
-    """By compartment and home."""
-    exits: Choices
-    """Row ``c * homes + home`` is for compartment ``c``."""
+    """By compartment, offers so far and home, the chance that those leavers get one more. The
+    homes share one column if they have the same rates."""
+    first: Ints
+    """Where each compartment's exits begin."""
+    share: Floats
+    """By exit and home, its share of those who take no earlier one: among leavers, and in a second
+    layer among those with an offer."""
     target: Ints
     """By exit: the compartment that it leads to, or -1."""
     link: Ints
-    born: Ints
-    """The compartments that people are born into, and in a second row their links."""
-    births: Floats
-    """By those and home."""
+    scratch: tuple[Ints, ...]
+
+
+class Births(NamedTuple):
+    """The births in half the span of `Progress`."""
+
+    target: Ints
+    link: Ints
+    trials: Ints
+    chance: Floats
+    """By target and home."""
 
 
 class Draws(NamedTuple):
@@ -92,20 +115,22 @@ class Draws(NamedTuple):
     amount: Floats
     share: Floats
     random: Ints
+    infects: Ints
 
 
 class Trips(NamedTuple):
     """Round trips in one step. What is by home has a row for each row of the travel rates."""
 
-    first_site: Ints
-    """Where each home's trips begin among the sites, and where the last home's end."""
+    ends: Ints
+    """Where each home's trips end."""
     returning: Floats
-    """By site: the chance of coming home at least once."""
+    """By trip: the chance of coming home at least once."""
     leaving: Floats
     """By home: the chance that someone who starts there ends away."""
     leaving_again: Floats
     """By home: the chance that someone who comes home ends away."""
     destination: Choices
+    scratch: Ints
 
 
 class Jumps(NamedTuple):
@@ -119,28 +144,9 @@ class Jumps(NamedTuple):
     """The chance of one more offer after 0, 1, 2 and so on; empty if nobody migrates."""
     destination: Choices
     """Row ``c * sites + origin`` is for compartment ``c``."""
-
-
-class Scratch(NamedTuple):
-    """Room for the kernels to work in."""
-
-    by_site: Floats
-    by_place: Floats
-    movers: Ints
-    by_compartment: Ints
-    by_exit: Ints
-
-    @classmethod
-    def of(cls, system: System, exits: int) -> Scratch:
-        """Enough for a system."""
-        size, (n_places, n_sites) = system.shape[0], system.forces[0].meetings.presence.shape
-        return cls(
-            np.zeros((3, n_sites)),
-            np.zeros((6, n_places)),
-            np.zeros((2, system.shape[1]), dtype=np.int64),
-            np.zeros((3, size), dtype=np.int64),
-            np.zeros(exits, dtype=np.int64),
-        )
+    infected: Ints
+    """Whether each compartment is."""
+    scratch: Ints
 
 
 class Tables(NamedTuple):
@@ -152,12 +158,11 @@ class Tables(NamedTuple):
     force: ForceTables
     infections: Infections
     progress: Progress
-    halved: bool
-    """Whether ``progress`` is for half a step, to be taken both before and after movement."""
+    births: Births
     draws: Draws
     trips: Trips
     jumps: Jumps
-    scratch: Scratch
+    room: Room
 
 
 def tables_for(system: System, links: Links, step: float) -> Tables:
@@ -166,28 +171,46 @@ def tables_for(system: System, links: Links, step: float) -> Tables:
     trips = movement if isinstance(movement, RoundTrips) else RoundTrips.none(system.n_homes)
     jumps = _jumps(system, step)
     halved = bool(len(jumps.another)) or not movement.same_for_all
+    span, travel = step / 2 if halved else step, _trips(trips, step)
     return Tables(
         float(step),
-        _plain(system.site_home, np.int32),
+        _plain(system.site_home, np.uint32),
         _plain(system.infected, np.int32),
         _force(system),
         _infections(system, links),
-        _progress(system, links, step / 2 if halved else step),
-        halved,
+        _progress(system, links, span, halved),
+        _births(system, links, span / 2),
         _draws(system, links),
-        _trips(trips, step),
+        travel,
         jumps,
-        Scratch.of(system, sum(1 for _ in links.exits(system))),
+        Room.of(max(system.shape[1], len(jumps.destination.nodes))),
     )
 
 
 def choices(row: Ints, option: Ints, weight: Floats, n_rows: int) -> Choices:
-    """Options with their weights, gathered by row."""
+    """Options with their weights, gathered by row.
+
+    Neighbours in weight are paired, then their pairs, and so on. Unlikely options thus share
+    branches, which few draws enter.
+    """
     matrix = sparse.csr_array((weight, (row, option)), shape=(n_rows, option.max(initial=0) + 1))
     matrix.eliminate_zeros()
-    first, column, value = _rows(matrix)
-    sum_tails(first, tail := value.copy())
-    return Choices(first, column, value, tail)
+    row = np.repeat(np.arange(n_rows), np.diff(matrix.indptr))
+    order = np.lexsort((matrix.data, row))
+    node, weight = ~matrix.indices[order].astype(np.int32), matrix.data[order]
+    nodes, used = np.zeros(len(row), NODE), 0
+    while (followed := np.append(row[1:] == row[:-1], False)).any():
+        place = np.arange(len(row))
+        place -= np.maximum.accumulate(np.where(np.roll(followed, 1), 0, place))
+        left = np.flatnonzero(followed & (place % 2 == 0))
+        new, total = nodes[used : used + len(left)], weight[left] + weight[left + 1]
+        new["chance_of_first"] = weight[left] / total
+        new["first"], new["second"] = node[left], node[left + 1]
+        node[left], weight[left], used = used + np.arange(len(left)), total, used + len(left)
+        row, node, weight = (np.delete(each, left + 1) for each in (row, node, weight))
+    root = np.full(n_rows, -1, dtype=np.int32)
+    root[row] = node
+    return Choices(root, nodes[:used])
 
 
 def _plain(values: Any, dtype: type = float) -> Any:
@@ -196,27 +219,41 @@ def _plain(values: Any, dtype: type = float) -> Any:
 
 
 def _rows(matrix: sparse.csr_array) -> Rows:
-    first, column = _plain(matrix.indptr, np.int32), _plain(matrix.indices, np.int32)
-    return Rows(first, column, _plain(matrix.data))
+    lengths = np.diff(matrix.indptr)
+    single = bool(np.all(lengths == 1))
+    ends = np.repeat(matrix.indptr[1:], 0 if single else -lengths % 4)
+    first = matrix.indptr + np.append(0, ends.searchsorted(matrix.indptr[1:], "right"))
+    column, value = (np.insert(each, ends, 0) for each in (matrix.indices, matrix.data))
+    return Rows(_plain(first, np.uint32), _plain(column, np.uint32), _plain(value), single)
+
+
+def _layer_starts(system: System) -> Ints:
+    return np.multiply(system.forces[0].meetings.layer, system.shape[1], dtype=np.int64)
 
 
 def _force(system: System) -> ForceTables:
     force = system.only_force("A stochastic run")
     meetings, media, infectiousness = force.meetings, force.media, np.zeros(system.death.shape)
     infectiousness[list(force.infectiousness)] = list(force.infectiousness.values())
-    return ForceTables(
-        _plain(system.infectious, np.int32),
-        infectiousness,
-        _plain(np.multiply(meetings.layer, system.shape[1]), np.int64),
-        _rows(sparse.csr_array(meetings.presence.T)),
-        _rows(meetings.exposure),
-        _rows(sparse.csr_array((0, 0)) if meetings.pairs is None else meetings.pairs.matrix),
-        _rows(sparse.csr_array((0, 0)) if force.contacts is None else force.contacts.matrix),
+    n_places, n_sites = meetings.presence.shape
+    law = Law(
         _plain(force.beta),
         force.standard,
         _plain(np.zeros((0, 0)) if media is None else [media.reduction, media.k, media.n]),
         media is not None and media.hill,
         media is not None and bool(media.per_capita),
+    )
+    return ForceTables(
+        _plain(system.infectious, np.int32),
+        _plain(infectiousness[list(system.infectious)][:, system.site_home]),
+        _layer_starts(system),
+        _rows(meetings.presence),
+        _rows(meetings.exposure),
+        _rows(sparse.csr_array((0, 0)) if meetings.pairs is None else meetings.pairs.matrix),
+        _rows(sparse.csr_array((0, 0)) if force.contacts is None else force.contacts.matrix),
+        law,
+        np.zeros((5, n_sites)),
+        np.zeros((6, n_places)),
     )
 
 
@@ -226,35 +263,54 @@ def _infections(system: System, links: Links) -> Infections:
     return Infections(
         _plain(source, np.int32),
         _plain(target, np.int32),
-        _plain(susceptibility),
+        _layer_starts(system)[list(source)],
+        _plain(np.array(susceptibility)[:, system.site_home]),
         _plain([ends in new for ends in zip(source, target, strict=True)], np.int32),
         _plain([links.position(links.between(*step[:2])) for step in system.infections], np.int32),
-        len(source) > 1 or target[0] in system.infectious,
+        2 if len(source) > 1 or target[0] in system.infectious else 1,
     )
 
 
-def _progress(system: System, links: Links, span: float) -> Progress:
-    size, n = system.shape[0], system.n_homes
-    source, target, rates, link = zip(*links.exits(system), strict=True)
-    rate = span * np.array(rates)
-    total = sum_by(np.array(source), rate.T, size).T
+def _progress(system: System, links: Links, span: float, halved: bool) -> Progress:
+    (size, sites), n = system.shape, system.n_homes
+    exits = [each for each in links.exits(system) if np.any(each.rate)]
+    exits.sort(key=lambda each: (each.source, np.sum(each.rate)))
+    first = np.searchsorted([each.source for each in exits], np.arange(size + 1))
+    rate = span * np.reshape([each.rate for each in exits], (-1, n))
+    total, later = np.zeros((size, n)), np.zeros_like(rate)
+    for k in reversed(range(len(exits))):
+        total[exits[k].source] += rate[k]
+        later[k] = total[exits[k].source]
     accepting = ratio(total, total.max())
+    declined = (total.max() - total)[[each.source for each in exits]]
     # The first change comes at the j-th offer with a geometric chance, and k more must follow.
     more_than = _more_than(total.max())
     each = (accepting[:, :1] if np.all(accepting == accepting[:, :1]) else accepting)[..., None]
     at_least = each * (1 - each) ** np.arange(len(more_than)) @ hankel(more_than)
-    exit, home = np.nonzero(rate)
-    inflow = system.birth_inflow()[:, :n]
-    born = np.flatnonzero(inflow.any(axis=1)).tolist()
     return Progress(
-        _plain(-np.expm1(-total)),
-        _plain(ratio(np.append(at_least[..., 1:], 0 * each, axis=-1), at_least)),
-        _plain(accepting),
-        choices(np.array(source)[exit] * n + home, exit, rate[exit, home], size * n),
-        _plain(target, np.int32),
-        _plain([*map(links.position, link)], np.int32),
-        _plain([born, [links.position(links.between(None, c)) for c in born]], np.int32),
-        _plain(span * inflow[born]),
+        halved,
+        _plain(-np.expm1(-total)[:, system.site_home]),
+        _plain(ratio(np.append(at_least[..., 1:], 0 * each, axis=-1), at_least).swapaxes(1, 2)),
+        _plain(first, np.int32),
+        _plain([ratio(rate, later), ratio(rate, later + declined)]),
+        _plain([each.target for each in exits], np.int32),
+        _plain([links.position(each.link) for each in exits], np.int32),
+        (
+            *np.zeros((3, size, sites), np.int64),
+            *np.zeros((2, size, sites + 2), np.uint32),
+            np.zeros((2, size), np.int64),
+        ),
+    )
+
+
+def _births(system: System, links: Links, span: float) -> Births:
+    inflow = system.birth_inflow()[:, : system.n_homes]
+    born = np.flatnonzero(inflow.any(axis=1)).tolist()
+    return Births(
+        _plain(born, np.int32),
+        _plain([links.position(links.between(None, c)) for c in born], np.int32),
+        np.full(system.n_homes, MANY_TRIALS),
+        _plain(span * inflow[born] / MANY_TRIALS),
     )
 
 
@@ -276,6 +332,7 @@ def _draws(system: System, links: Links) -> Draws:
         _plain(np.reshape([each.amount for each in draws], (-1, system.n_homes))),
         _plain([each.share for each in draws]),
         _plain([each.random for each in draws], np.int32),
+        _plain([each.target in system.infected for each in draws], np.int32),
     )
 
 
@@ -293,11 +350,12 @@ def _trips(trips: RoundTrips, step: float) -> Trips:
     leaving = outward * special.exprel(-outward - inward)
     row, trip = np.indices(flow.shape).reshape(2, -1)
     return Trips(
-        _plain(n + np.searchsorted(home, np.arange(n + 1)), np.int32),
-        np.concatenate([np.zeros(n), returning]),
+        _plain(np.searchsorted(home, np.arange(n), "right"), np.int32),
+        _plain(returning),
         leaving,
         1 - ratio(leaving, homecomers, 1.0),
         choices(row * n + home[trip], n + trip, flow.ravel(), leaving.size),
+        np.zeros((2, n), np.int64),
     )
 
 
@@ -315,11 +373,12 @@ def _jumps(system: System, step: float) -> Jumps:
         still = 0 * movement.return_rate
         movement = replace(movement, travel=still[None], return_rate=still)
     leaving = np.array([movement.leaving(c) for c in range(size)])
+    rest = _plain(np.isin(range(size), system.infected), np.int32), np.zeros((2, n), np.int64)
     if not leaving.any():
         nobody = np.zeros(0, dtype=int)
-        return Jumps(np.zeros(0), choices(nobody, nobody, np.zeros(0), 1))
+        return Jumps(np.zeros(0), choices(nobody, nobody, np.zeros(0), 1), *rest)
     more_than = _more_than(step * leaving.max())
     another = np.append(ratio(more_than, np.append(1.0, more_than[:-1])), 0.0)
     staying = (diagonal(leaving.max() - each) for each in leaving)
     moves = sparse.vstack([movement.arcs(c).T + each for c, each in enumerate(staying)], "coo")
-    return Jumps(another, choices(moves.row, moves.col, moves.data, size * n))
+    return Jumps(another, choices(moves.row, moves.col, moves.data, size * n), *rest)
