@@ -19,7 +19,7 @@ NATIONAL = {"county", "busy", "decisions", "certificate"}
 
 def sections() -> dict[str, tuple[str, Callable[[Bench], Lines]]]:
     """Each section's title and function: those of `_sections`, then every script here."""
-    names = "county", "busy", "mixing", "tracts", "bandwidth", "demo"
+    names = "county", "busy", "mixing", "tracts", "demo"
     found = {name: (getattr(_sections, name).__doc__, getattr(_sections, name)) for name in names}
     for path in sorted(Path(__file__).parent.glob("[!_]*.py")):
         about = ast.get_docstring(ast.parse(path.read_text(encoding="utf-8"))) or path.stem

@@ -100,38 +100,8 @@ def mixing_scipy(size: int, tolerance: float, reference: str) -> Found:
     return found | {"error": worst_error(curves, np.load(reference))}
 
 
-def bandwidth(name: str, size: int) -> Found:
-    """The least bytes that one thread's steps must move a second, beside plain reading.
-
-    A stage reads the state and the stages before it, writes its own row, and reads 20 bytes of
-    rates and indices for each site. Plain reading is a dot product over as much memory.
-    """
-    from netepi.simulation import Timeline, starting_people, starting_state
-    from netepi.simulation._native import Stepper
-    from netepi.simulation._native._methods import STABILISED
-
-    model, infected = _case(name, size)
-    state = starting_state(model, starting_people(model, infected, None))
-    timeline = Timeline(model, DAYS, [])
-    stepper = Stepper(timeline, "explicit", 1e-4, True, 1)
-    stepper.restart(next(timeline.periods()), state)
-    stepper.step()
-    stages, step = stepper._stages, stepper._attempt(0.01, DAYS, 1)
-    seconds = timed(lambda: stages.attempt(STABILISED, step))[1]["later"]
-    rows = len(STABILISED.nodes)
-    moved = sum((stage + 2) * state.nbytes + 20 * state.shape[1] for stage in range(1, rows))
-    memory = np.ones((2, (rows + 1) * state.size // 2))
-    reading = timed(lambda: memory[0] @ memory[1])[1]["later"]
-    return {
-        "working": memory.nbytes / 1e6,
-        "kernel": moved / seconds / 1e9,
-        "plain": memory.nbytes / reading / 1e9,
-        "nanoseconds": seconds / (rows - 1) / state.shape[1] * 1e9,
-    }
-
-
 if __name__ == "__main__":
     serve(
-        *(simulation, tighter, analysis, bandwidth),
+        *(simulation, tighter, analysis),
         *(county_reference, county_scipy, county_scipy_r0, mixing_case, mixing_scipy),
     )

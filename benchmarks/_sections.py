@@ -142,22 +142,6 @@ def tracts(bench: Bench) -> Lines:
     bench.target("70,000 patches at most 15 times 7,000", f"{growth:.1f}", growth <= 15)
 
 
-def bandwidth(bench: Bench) -> Lines:
-    """The kernel against memory, on one thread"""
-    yield "| Case | Memory in use | Per site and stage | Kernel | Plain reading | Share |"
-    yield "|---|---:|---:|---:|---:|---:|"
-    cases = [("tracts", 7000), ("tracts", 70_000)]
-    if os.environ.get("NETEPI_REFERENCE_DATA"):
-        cases.insert(0, ("county", 3142))
-    for name, size in cases:
-        found = job("bandwidth", name, size, environment=os.environ | {"OPENBLAS_NUM_THREADS": "1"})
-        yield (
-            f"| {size:,} patches | {found['working']:.0f} MB | {found['nanoseconds']:.1f} ns "
-            f"| {found['kernel']:.0f} GB/s | {found['plain']:.0f} GB/s "
-            f"| {found['kernel'] / found['plain']:.0%} |"
-        )
-
-
 def demo(bench: Bench) -> Lines:
     """`netepi demo`, with empty caches of compiled code and of fonts"""
     empty = {name: str(bench.folder / name) for name in ("NUMBA_CACHE_DIR", "MPLCONFIGDIR")}

@@ -67,6 +67,7 @@ from .simulation import Vaccination as Vaccination
 from .simulation import When as When
 from .simulation import rt as rt
 from .simulation import simulate as simulate
+from .simulation import simulate_many as simulate_many
 from .simulation.stochastic import Ensemble as Ensemble
 from .simulation.stochastic import ensemble as ensemble
 from .simulation.stochastic import outbreak_probability as outbreak_probability

@@ -10,6 +10,7 @@ from netepi.simulation._interventions import (
     Vaccination,
     When,
 )
+from netepi.simulation._many import simulate_many
 from netepi.simulation._rt import rt
 from netepi.simulation._rules import Switch
 from netepi.simulation._run import Run, replay
@@ -36,4 +37,5 @@ __all__ = [
     "rt",
     "seed",
     "simulate",
+    "simulate_many",
 ]

@@ -54,40 +54,9 @@ class Options(NamedTuple):
             )
         if threads is not None:
             require_whole("threads", threads, least=1)
-        system = timeline.system(timeline.start)
-        new = system.counted or system.newborn or system.n_homes > system.n_patches
-        if method == "scipy" or new or timeline.rules or timeline.start:
+        if method == "scipy":
             return SciPyIntegrator(timeline, tolerance)
-        return _ByStep(Stepper(timeline, method, float(tolerance), compiled, threads))
-
-
-class _ByStep:
-    """An `Integrator` from one that takes a step at a time."""
-
-    def __init__(self, stepper: Any) -> None:
-        self._stepper, self.work, self.close = stepper, stepper.work, stepper.close
-
-    def restart(self, period: Period, state: Floats) -> None:
-        self._stepper.restart(period, state)
-        self.day, self._first = period.start, state.copy()
-
-    def advance(self, until: float, output: Any) -> None:
-        if self.day == self._stepper.day:
-            self._stepper.step()
-            self._first = None  # type: ignore[assignment]
-            rows = range(*output.times.searchsorted([self.day, self._stepper.day]))
-            self._stepper.record(_Rows(output[0], output[1], output[2], output.incidence), rows)
-        self.day = min(self._stepper.day, until)
-
-    def state(self) -> Floats:
-        return self._stepper.state(self.day) if self._first is None else self._first
-
-
-class _Rows(NamedTuple):
-    times: Floats
-    residents: Floats
-    present: Floats
-    incidence: Floats
+        return Stepper(timeline, method, float(tolerance), compiled, threads)
 
 
 def integrate(

@@ -63,7 +63,8 @@ def simulate(
     tolerance : float
         The error aimed for in each patch's curves, as a share of their own peaks.
     compiled : bool, optional
-        Whether to use compiled code. By default all but a small model's first run do.
+        Whether to use compiled code. By default all runs do but a process's first ten of
+        small models.
     threads : int, optional
         The most threads to use; by default one for each available core.
     progress : bool, optional

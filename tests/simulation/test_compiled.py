@@ -12,7 +12,8 @@ import numpy as np
 import pytest
 
 import netepi as ne
-from netepi.simulation._native._crew import Crew
+from netepi.simulation import _jit
+from netepi.simulation._native._threads import Threads
 from tests.papers import graph, random_graph
 from tests.simulation.references import run_error
 
@@ -33,6 +34,7 @@ MODEL = ne.ResidenceModel(graph(POPULATION, TRAVEL / 20, BACK), DISEASE)
 @pytest.fixture
 def shared_work(monkeypatch):
     monkeypatch.setattr("netepi.simulation._native._equations._LEAST_SHARE", 50)
+    monkeypatch.setattr("netepi.simulation._native._equations._TILE", 100)
 
 
 def infectious(threads=2):
@@ -85,6 +87,50 @@ def test_an_interruption_stops_the_run_and_its_threads(shared_work, ctrl_c):
     assert np.array_equal(infectious(), expected)
 
 
+@pytest.fixture
+def slow_compiler(monkeypatch):
+    started, finish = threading.Event(), threading.Event()
+    monkeypatch.setattr(_jit, "_compiled", lambda *_: started.set() or finish.wait(60))
+    yield started, finish
+    finish.set()
+
+
+def test_a_wait_for_the_compiler_is_announced_and_can_be_ended(
+    slow_compiler, ctrl_c, monkeypatch, capsys
+):
+    monkeypatch.setattr(_jit, "_PATIENCE_SECONDS", 0)
+    monkeypatch.setattr(sys.stderr, "isatty", lambda: True)
+    ctrl_c(1)
+    with pytest.raises(KeyboardInterrupt):
+        _jit.compile_kernel(None, ())
+    assert _jit.COMPILER.locked()
+    assert "compiling" in capsys.readouterr().err
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="fork is safe on Linux alone")
+@pytest.mark.filterwarnings("ignore:.*multi-threaded.*:DeprecationWarning")
+def test_a_child_forked_during_a_compilation_can_compile(slow_compiler):
+    started, finish = slow_compiler
+    threading.Thread(target=_jit.compile_kernel, args=(None, ())).start()
+    assert started.wait(60)
+    threading.Timer(0.2, finish.set).start()
+    with multiprocessing.get_context("fork").Pool(1) as pool:
+        assert pool.apply_async(_jit.compile_kernel, (None, ())).get(30) is True
+
+
+def test_a_thread_that_outlives_the_main_one_can_run(tmp_path):
+    infectious()
+    code = (
+        "import threading, netepi as ne\n"
+        "model = ne.ResidenceModel(ne.datasets.us_air_travel(shapes=False), ne.SIR(.4, .2))\n"
+        "def late(simulate=ne.simulate):\n"
+        "    threading.main_thread().join()\n"
+        "    print(simulate(model, 5, {'NY': 10}, compiled=True).settings['compiled'])\n"
+        "threading.Thread(target=late).start()"
+    )
+    assert python(code, tmp_path).communicate()[0] == "True\n"
+
+
 def test_a_helpers_failure_reaches_the_caller():
     both = threading.Barrier(2)
 
@@ -93,17 +139,18 @@ def test_a_helpers_failure_reaches_the_caller():
         if threading.current_thread().name == "netepi":
             raise ArithmeticError
 
-    crew = Crew(2)
+    threads = Threads(2)
     with pytest.raises(ArithmeticError):
-        crew.run(kernel, (), 2)
-    crew.close()
+        threads.run(kernel, 2)
+    threads.close()
 
 
-def test_a_small_models_first_run_does_not_load_numba(tmp_path):
+def test_a_small_models_first_ten_runs_do_not_load_numba(tmp_path):
     code = (
         "import sys, netepi as ne\n"
         "network = ne.datasets.us_air_travel(shapes=False)\n"
-        "ne.simulate(ne.ResidenceModel(network, ne.SEIRS(.4, .3, .2, .01)), 365, {'NY': 10})\n"
+        "model = ne.ResidenceModel(network, ne.SEIRS(.4, .3, .2, .01))\n"
+        "[ne.simulate(model, days, {'NY': 10}) for days in (365, *range(1, 10))]\n"
         "print('numba' in sys.modules)"
     )
     assert python(code, tmp_path).communicate()[0] == "False\n"
@@ -135,3 +182,18 @@ def test_the_cache_is_shared_and_may_be_damaged_or_unwritable(tmp_path):
     (blocked / "__pycache__").touch()
     nowhere = dict.fromkeys(["NUMBA_CACHE_DIR", "HOME", "XDG_CACHE_HOME"], str(blocked / "toy.py"))
     assert python(code.format(2), blocked, **nowhere).communicate()[0] == "4 0\n"
+
+
+def test_many_runs_are_those_of_simulate():
+    models = [MODEL.with_parameters(beta=beta) for beta in (0.5, 0.9, 1.3)]
+    starts, plans = [{k: 5} for k in range(3)], [[], [ne.ScaleTravel(0.5)], None]
+    runs = ne.simulate_many(models, 5, starts, interventions=plans, threads=2)
+    for run, model, start, plan in zip(runs, models, starts, plans, strict=True):
+        assert run_error(run, ne.simulate(model, 5, start, interventions=plan)) == 0
+    for given, message in [
+        ({"infected": starts[:2]}, "2 entries for 3 models"),
+        ({"infected": {0: 5}, "interventions": plans[1] * 3}, "For one each"),
+        ({"infected": [{0: 5}, {"nowhere": 5}, {0: 5}]}, r"models\[1\]"),
+    ]:
+        with pytest.raises(ne.InputError, match=message):
+            ne.simulate_many(models, 5, **given)

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from netepi.simulation._native._methods import CLASSIC, STABILISED, STIFF
+from scripts import derive_methods
 
 
 @cache
@@ -77,3 +78,20 @@ def test_the_stiff_method_damps_fast_modes_beside_explicit_ones():
             assert amplification(STIFF, z, z) < 1
         assert amplification(STIFF, w - 2.4, w) < 1
     assert amplification(STIFF, -1e9, -1e9) < 1e-6
+
+
+@pytest.mark.parametrize("method", [CLASSIC, STABILISED, STIFF])
+def test_no_stage_is_replaced_before_its_last_use(method):
+    reads = np.vstack([np.abs(method.ahead) + np.abs(method.carried), method.weights, method.error])
+    for stage, earlier in np.argwhere(reads):
+        assert method.rows[earlier] not in method.rows[earlier + 1 : stage]
+
+
+@pytest.mark.parametrize(
+    ("design", "method"), [(derive_methods.STABILISED, STABILISED), (derive_methods.STIFF, STIFF)]
+)
+def test_the_table_is_what_the_script_derives(design, method):
+    """Rounding differs between processors, and the search magnifies it."""
+    derived = derive_methods.derive(design)[0]
+    for name in ("ahead", "carried", "error", "dense"):
+        assert getattr(derived, name)[..., 0] == pytest.approx(getattr(method, name), abs=1e-4)

@@ -13,7 +13,7 @@ NEIGHBOURS = np.roll(np.eye(10), 1, axis=1) + np.roll(np.eye(10), -1, axis=1)
 RING = ne.ResidenceModel(graph(np.full(10, 1e4), 0.1 * NEIGHBOURS, 3 * NEIGHBOURS), SEIR)
 
 
-@pytest.fixture(params=[("auto", False), ("auto", True), ("stiff", True)], ids=str)
+@pytest.fixture(params=[("auto", True), ("stiff", True)], ids=str)
 def path(request):
     return dict(zip(["method", "compiled"], request.param, strict=True))
 
@@ -34,6 +34,15 @@ def test_a_closed_island():
     plan = [ne.ScaleTravel(0, patches="HI"), ne.Importation({"NY": 10}, day=120)]
     run = ne.simulate(model, 365, {}, interventions=plan)
     assert run.incidence.sum()["HI"] == pytest.approx(0.000894, rel=2e-4)
+
+
+def test_a_fast_edge_can_reopen_after_it_has_emptied():
+    fast = graph([1e5, 6e4], [[0, 100], [50, 0]], [[0, 400], [900, 0]])
+    model, plan = ne.ResidenceModel(fast, SEIR), ne.ScaleTravel(0, end=5)
+    run = ne.simulate(model, 6, {}, interventions=plan, compiled=True)
+    assert run.present("S").loc[6].tolist() == pytest.approx(
+        run.present("S").loc[0].tolist(), rel=1e-4
+    )
 
 
 def test_a_quiet_start_on_a_ring_only_delays_the_outbreak(path):

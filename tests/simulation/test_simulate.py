@@ -87,7 +87,7 @@ def test_replay_gives_the_sites_behind_the_totals(method):
 
 
 def test_a_long_first_run_is_handed_to_compiled_code(monkeypatch):
-    monkeypatch.setattr("netepi.simulation._native._stepper._widths_run", set())
+    monkeypatch.setattr("netepi.simulation._native._stepper.Stepper.runs", 0)
     monkeypatch.setattr("netepi.simulation._native._stepper._MOST_UNCOMPILED_STAGES", 50)
     run = ne.simulate(MODEL, 100, {"b": 6})
     assert run.settings["compiled"]

@@ -3,111 +3,131 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 
 from netepi._arrays import Floats
-from netepi.simulation._jit import compile_kernel
-from netepi.simulation._native import _kernels, _sites
-from netepi.simulation._native._crew import Crew
-from netepi.simulation._native._equations import Equations, Scratch
-from netepi.simulation._native._layout import Attempt, Work
+from netepi._memory import once
+from netepi.models import System
+from netepi.simulation._jit import COMPILER, compile_kernel
+from netepi.simulation._native._control import take_steps
+from netepi.simulation._native._equations import Arrays, Equations
 from netepi.simulation._native._methods import CLASSIC, Tableau
 from netepi.simulation._native._rates import Rates
-from netepi.simulation._native._stages import Stages
+from netepi.simulation._native._threads import Threads
+from netepi.simulation._native._work import Control, Scratch, Task, Work, new_control
 from netepi.simulation._output import Output
 from netepi.simulation._timeline import Timeline
 
-_compiled: dict[tuple[Callable[..., Any], int], Any] = {}
+_loaded: list[Callable[..., float]] = []
 
 
-class CompiledStages(Stages):
-    """A small model takes each step in one call; a large one shares each stage among threads."""
+class CompiledSteps:
+    """`Steps` in one compiled loop; or, for a large model, with each stage shared by threads."""
 
-    def __init__(self, timeline: Timeline, rates: Rates, work: Work, crew: Crew) -> None:
-        super().__init__(timeline, rates, work)
-        self._equations, self._crew = Equations.of(rates), crew
-        self._scratch = Scratch.empty(self._equations, work)
-        self._shares = len(self._scratch.by_share)
-        self._checked: dict[Callable[..., Any], Any] = {}
-        self.force = self._scratch.force
+    def __init__(
+        self, timeline: Timeline, system: System, rates: Rates, work: Work, threads: Threads
+    ) -> None:
+        self.equations = once(system, Equations, lambda: Equations.of(system, rates))
+        self._timeline, self._system, self._work, self._threads = timeline, system, work, threads
+        self._shares = len(self.equations.sites.shares) - 1
 
     def begin(self, state: Floats) -> None:
-        self.work.vectors[0] = state.T
-        self.advance(CLASSIC, 0.0)
-        system, people = self.system, state.sum(axis=0)
-        if state.shape[1] == system.n_patches and not system.migration and system.equal_deaths:
-            balanced = np.allclose(system.births, system.death[0] * people, rtol=1e-13, atol=0)
-            crowd = system.forces[0].meetings.presence @ people if balanced else np.zeros(0)
-            self._scratch = self._scratch._replace(crowd=crowd)
+        sites, changes, transmission, order, _ = self.equations
+        self._work.vectors[0] = state.take(order)
+        self._arrays = Arrays(sites, changes, transmission, self._scratch(state), self._work)
+        self._output = Output.none(self._system)
+        given = self._arrays, CLASSIC, new_control(), self._output
+        if not _loaded:
+            with COMPILER:
+                from netepi.simulation._native._kernels import perform
+            _loaded.append(compile_kernel(perform, (0, *given, 0, 0)))
+        self._move_on(*given[1:3])
 
-    def attempt(self, method: Tableau, step: Attempt) -> float:
-        equations, scratch = self._equations, self._scratch
-        factorises = False
-        if method.gamma:
-            self._prepare(method, step)
-            factorises = self.implicit.factor is not None
-            if not factorises:
-                scratch = scratch._replace(blocks=self.implicit.blocks)
-        if self.timeline.seasonal:
-            scratch = scratch._replace(
-                season=self.timeline.season(step.day + step.size * method.nodes)
-            )
-        arguments = equations, scratch, self.work, method, step
-        if self._shares == 1 and not (factorises or equations.by_site):
-            return self._call(_kernels.whole_step, *arguments)
+    def state(self) -> Floats:
+        state = np.empty(self._system.shape)
+        state.ravel()[self.equations.order] = self._work.vectors[0]
+        return state
 
-        for stage in range(step.first, len(method.nodes)):
-            if equations.by_site:
-                self._meet_in_pairs(method, step, stage)
-            else:
-                self._call(_kernels.meet, *arguments, stage)
-            self._share(_sites.sweep, *arguments, stage)
-            if factorises:
-                self._solve_migration(method.gamma * step.size, stage + 1)
-            else:
-                self._call(_kernels.gather, scratch, self.work, stage + 1)
-        return self._call(_kernels.error, *arguments[1:])
-
-    def advance(self, method: Tableau, size: float) -> None:
-        arguments = self._equations, self._scratch, self.work, method, size
-        if self._shares == 1:
-            self._call(_kernels.whole_move, *arguments)
-        else:
-            self._share(_sites.move_on, *arguments)
-            self._call(_kernels.settle, *arguments[1:])
-
-    def record(self, method: Tableau, step: Attempt, output: Output, rows: range) -> None:
-        arguments = self._equations, self._scratch, self.work, method, step
-        self._call(_kernels.record, *arguments, output, rows.start, rows.stop)
-
-    def _meet_in_pairs(self, method: Tableau, step: Attempt, stage: int) -> None:
-        """The cost is in the product with the mixing, which SciPy or the user's function does."""
-        day = step.day + step.size * method.nodes[stage]
+    def take(self, method: Tableau, control: Control, output: Output, most: int) -> bool:
+        self._output = output
+        if self._shares == 1 or self._threads.count == 1:
+            return bool(self._do(Task.TAKE_STEPS, method, control, most))
         with np.errstate(all="ignore"):
-            state = self.state(step.size * method.ahead[stage, :stage])
-            self.force[:] = self.timeline.hazards(self.system, day, state)[0]
+            return take_steps(self, method, control, output, most)
 
-    def _solve_migration(self, tau: float, row: int) -> None:
-        values = self.work.vectors[row]
-        self.implicit.solve(tau, values)
-        self.work.totals[row, : self.work.places] = values.ravel()
+    def attempt(self, method: Tableau, control: Control) -> float:
+        for stage in range(control.first, len(method.nodes)):
+            self._do(Task.MEET, method, control, stage)
+            self._share(Task.SWEEP, method, control, stage)
+            self._do(Task.ADD_UP, method, control, stage)
+        error = self._do(Task.ERROR, method, control)
+        self._share(Task.TRIP_ERROR, method, control)
+        return max(error, *self._arrays.scratch.worst)
 
-    def _kernel(self, function: Callable[..., Any], arguments: tuple[Any, ...]) -> Any:
-        if function in self._checked:
-            return self._checked[function]
-        key = function, len(self._equations.width)
-        if key not in _compiled:
-            kernel: Any = compile_kernel(function, arguments)
-            _compiled[key] = kernel, kernel.get_overload(kernel.signatures[0])
-        # Checking the types of so many arrays takes longer than a small model's step, so only
-        # a period's first call does.
-        kernel, self._checked[function] = _compiled[key]
-        return kernel
+    def accept(self, method: Tableau, control: Control, _: Output) -> None:
+        self._do(Task.RECORD, method, control)
+        self._move_on(method, control)
 
-    def _call(self, function: Callable[..., Any], *arguments: Any) -> Any:
-        return self._kernel(function, arguments)(*arguments)
+    def _move_on(self, method: Tableau, control: Control) -> None:
+        self._share(Task.MOVE_ON, method, control)
+        if self._work.counts > self._work.places:
+            self._do(Task.ADD_UP, method, control, -1)
 
-    def _share(self, function: Callable[..., Any], *arguments: Any) -> None:
-        self._crew.run(self._kernel(function, (*arguments, 0)), arguments, self._shares)
+    def _do(
+        self, task: Task, method: Tableau, control: Control, at: int = 0, share: int = 0
+    ) -> float:
+        return _loaded[0](task.value, self._arrays, method, control, self._output, int(at), share)
+
+    def _share(self, task: Task, method: Tableau, control: Control, stage: int = 0) -> None:
+        self._threads.run(lambda share: self._do(task, method, control, stage, share), self._shares)
+
+    def _scratch(self, state: Floats) -> Scratch:
+        system, work, (sites, changes, forces, *_) = self._system, self._work, self.equations
+        width, n, steady = len(state), system.n_homes, _steady(self._system, state)
+        read = np.full(width, not (steady and system.movement.still))
+        read[list(system.infectious)] = True
+        coefficients = forces.law[0].copy()
+        if steady and system.standard:
+            coefficients = np.concatenate([force.coefficient(state) for force in system.forces])
+        seasons = np.zeros((len(self._timeline._seasons), 2, system.n_patches))
+        for waves, (amplitude, peak_day, period) in zip(
+            seasons, self._timeline._seasons, strict=True
+        ):
+            waves[:] = [
+                amplitude * wave(2 * np.pi * peak_day / period) for wave in (np.cos, np.sin)
+            ]
+        hazards, by_place = len(forces.scatter.start) - 1, work.counts - work.places
+        return Scratch(
+            read,
+            np.zeros((width, forces.weights.shape[1])),
+            np.zeros(hazards),
+            np.zeros((2, len(forces.presence.start) - 1)),
+            1 if steady else 2 + any(force.media is not None for force in system.forces),
+            coefficients,
+            np.zeros((2, len(coefficients))),
+            seasons,
+            np.array([period for *_, period in self._timeline._seasons], float),
+            np.zeros(hazards),
+            np.zeros(hazards),
+            np.zeros(len(changes.steps)),
+            np.ones((self._shares, 4, width * np.diff(sites.start[sites.tiles]).max())),
+            np.zeros((self._shares, by_place)),
+            np.zeros(self._shares),
+            np.zeros(len(work.ahead)),
+            np.zeros(len(work.ahead)),
+            np.zeros((2, n)),
+            np.zeros(2 * len(work.totals)),
+            np.arange(1, len(work.totals)),
+        )
+
+
+def _steady(system: System, state: Floats) -> bool:
+    """Whether the law of every force stays as it is at this state."""
+    if not any(force.readings for force in system.forces):
+        return True
+    plain = system.standard and system.equal_travel and system.equal_deaths
+    if not plain or not system.movement.still or any(f.media for f in system.forces):
+        return False
+    births, deaths = system.birth_inflow().sum(axis=0), system.death[0] * state.sum(axis=0)
+    return bool(np.all(np.abs(births - deaths) <= 1e-13 * deaths))

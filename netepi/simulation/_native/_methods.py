@@ -1,10 +1,4 @@
-"""The three methods.
-
-The stabilised and the stiff one were derived for netepi by least squares. Their coefficients
-satisfy the order conditions, with dense output of order 3, and otherwise make small the errors
-of order 5 and those of a fast mode that slow ones drive, as infection drives travel. The tests
-check the conditions and the stability.
-"""
+"""The three methods. scripts/derive_methods.py derives the stabilised and the stiff one."""
 
 from __future__ import annotations
 
@@ -12,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from netepi._arrays import Floats
+from netepi._arrays import Floats, Ints
 from netepi.simulation._native import _coefficients as table
 
 
@@ -34,8 +28,10 @@ class Tableau(NamedTuple):
     error: Floats
     dense: Floats
     """The weights part of the way through a step: a row for each power of that share, from 1."""
-    case_error: Floats
-    """Like ``error``, for new infections. Incidence is the slope of their interpolant."""
+    rows: Ints
+    """Where the kernels hold each stage on the sites: some replace one that is no longer read."""
+    count_weight: float
+    """The factor on ``error`` for counts, which come from the dense output's slope."""
     order: int
     """The power of the step to which the error estimate is proportional."""
     slack: float
@@ -50,79 +46,56 @@ class Tableau(NamedTuple):
         return shares[:, None] ** np.arange(1, len(self.dense) + 1) @ self.dense
 
 
-def _numbers(text: str) -> Floats:
-    return np.array(text.split(), dtype=float)
-
-
-def _below_diagonal(size: int, text: str) -> Floats:
-    matrix = np.zeros((size, size))
-    matrix[np.tril_indices(size, -1)] = _numbers(text)
-    return matrix
-
-
-def _estimates(error: Floats, dense: str, case_weight: float) -> tuple[Floats, Floats, Floats]:
-    """``error``, ``dense`` and ``case_error``, whose weight was set by experiment.
-
-    The last is the interpolant's error of slope at the start, or ``error`` if it has none.
-    """
-    polynomial = _numbers(dense).reshape(-1, len(error))
-    slope = polynomial[0] - np.eye(len(error))[0]
-    return error, polynomial, case_weight * (slope if slope.any() else error)
-
-
-def _explicit(ahead: str, error: str, dense: str, case_weight: float, **traits: Any) -> Tableau:
-    """A method whose last stage is taken at the end of the step, and is the next one's first."""
-    stages = len(_numbers(error))
-    matrix = _below_diagonal(stages, ahead)
-    rest = matrix[-1], *_estimates(_numbers(error), dense, case_weight)
-    return Tableau(0.0, matrix.sum(axis=1), matrix, 0 * matrix, *rest, **traits)
-
-
-def _stiff(
-    gamma: float, ahead: str, carried: str, dense: str, case_weight: float, **traits: Any
+def _tableau(
+    gamma: float, ahead: str, carried: str, error: str, dense: str, **traits: Any
 ) -> Tableau:
-    """A stiffly accurate pair, whose last stage is the error estimate."""
-    stages = 10
-    matrix, carry = _below_diagonal(stages, ahead), _below_diagonal(stages, carried)
+    """An explicit method's last stage is the next step's first; a stiff one's is its error."""
+    estimate = np.array(error.split(), float)
+    stages = len(estimate)
+    matrix, carry = np.zeros((2, stages, stages))
+    for into, text in ((matrix, ahead), (carry, carried)):
+        into[np.tril_indices(stages, -1)] = np.array(text.split(), float)
     nodes = matrix @ np.linalg.solve(np.eye(stages) - carry, np.ones(stages))
-    error = gamma * np.eye(stages)[-1]
-    rest = matrix[-1] + error, *_estimates(error, dense, case_weight)
-    return Tableau(gamma, nodes, matrix, carry, *rest, **traits)
+    weights, polynomial = matrix[-1] + bool(gamma) * estimate, np.array(dense.split(), float)
+    rows = np.arange(1, stages + 1)
+    if not np.tril(matrix, -3).any():
+        rows[1:] = *(2 + rows[:-2] % 2), 4
+    arrays = nodes, matrix, carry, weights, estimate, polynomial.reshape(-1, stages)
+    return Tableau(gamma, *arrays, rows, **traits)
 
 
-CLASSIC = _explicit(
-    table.CLASSIC_AHEAD,
-    table.CLASSIC_ERROR,
-    table.CLASSIC_DENSE,
-    case_weight=6.0,
-    order=5,
-    slack=1.0,
-    reach=3.5,
-    cost=6.0,
-)
+_TSITOURAS_AHEAD = """
+    0.161
+    -0.008480655492356989 0.335480655492357
+    2.8971530571054935 -6.359448489975075 4.3622954328695815
+    5.325864828439257 -11.748883564062828 7.4955393428898365 -0.09249506636175525
+    5.86145544294642 -12.92096931784711 8.159367898576159 -0.071584973281401
+    -0.028269050394068383
+    0.09646076681806523 0.01 0.4798896504144996 1.379008574103742
+    -3.290069515436081 2.324710524099774
+    """
+_TSITOURAS_ERROR = """
+    -0.00178001105222577714 -0.0008164344596567469 0.007880878010261995 -0.1447110071732629
+    0.5823571654525552 -0.45808210592918697 0.015151515151515152
+    """
+_TSITOURAS_DENSE = """
+    1 0 0 0 0 0 0
+    -2.763706197274826 0.1317 3.9302962368947516 -12.411077166933676
+    37.50931341651104 -27.896526289197286 1.5
+    2.9132554618219126 -0.2234 -5.941033872131505 30.33818863028232
+    -88.1789048947664 65.09189467479366 -4
+    -1.0530884977290216 0.1017 2.490627285651253 -16.548102889244902
+    47.37952196281928 -34.87065786149661 2.5
+    """
+_TSITOURAS = _TSITOURAS_AHEAD, "0", _TSITOURAS_ERROR, _TSITOURAS_DENSE
+
+CLASSIC = _tableau(0.0, *_TSITOURAS, count_weight=6.0, order=5, slack=1.0, reach=3.5, cost=6.0)
 """The pair of orders 5 and 4 of Tsitouras (2011)."""
 
-STABILISED = _explicit(
-    table.STABILISED_AHEAD,
-    table.STABILISED_ERROR,
-    table.STABILISED_DENSE,
-    case_weight=3.0,
-    order=4,
-    slack=3.0,
-    reach=10.0,
-    cost=10.0,
+STABILISED = _tableau(
+    0.0, *table.STABILISED, count_weight=2.0, order=4, slack=6.0, reach=13.0, cost=8.0
 )
-"""Orders 4 and 3, with stages spent on stability: daily commuting allows steps of two days."""
+"""Orders 4 and 3, with stages spent on stability. Each stage reads only the two before it."""
 
-STIFF = _stiff(
-    0.2,
-    table.STIFF_AHEAD,
-    table.STIFF_CARRIED,
-    table.STIFF_DENSE,
-    case_weight=7.0,
-    order=4,
-    slack=3.0,
-    reach=np.inf,
-    cost=20.0,
-)
+STIFF = _tableau(0.2, *table.STIFF, count_weight=6.0, order=4, slack=0.7, reach=np.inf, cost=20.0)
 """Orders 4 and 3 for any ``W``; stable at any step for what ``W`` holds."""

@@ -1,234 +1,296 @@
 """The compiled passes over the sites, which are most of the work of a run.
 
-Each pass takes one *share* of the homes, and adds their people to places in that share's own
-row, so shares can run at once. Stages are summed a tile of sites at a time, into a buffer that
-stays in the core's own cache. Indices are unsigned where it spares numba a test for negative ones.
+Each takes one *share* of the homes, and adds their people to places in that share's own row, so
+shares can run at once. It goes a tile at a time, so that the tile's many short loops stay in cache.
+In a row of ``work.vectors`` the tiles follow each other, each by compartment and then by site.
 """
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
-
 import numpy as np
 
-from netepi._arrays import Floats
-from netepi.simulation._native._lanes import (
-    combine,
-    inlined,
-    load,
-    matrix,
-    part,
-    store,
-    times,
-    total,
-    zeros,
-)
-from netepi.simulation._native._layout import TILE, Attempt, Work
-
-if TYPE_CHECKING:
-    from netepi.simulation._native._equations import Equations, Scratch, Trips, Visits
-    from netepi.simulation._native._implicit import Blocks
-    from netepi.simulation._native._methods import Tableau
+from netepi._arrays import Floats, Ints
+from netepi.models import DRAW_RATE
+from netepi.simulation._native._equations import STAYS, Changes, Sites
+from netepi.simulation._native._loops import add, clear, combine, copy, multiply, part, scale
+from netepi.simulation._native._methods import Tableau
+from netepi.simulation._native._work import CLOSED_MARGIN, SMALLEST, Scratch, Work
 
 
 @part
 def sweep(
-    eq: Equations,
+    sites: Sites,
+    changes: Changes,
     scratch: Scratch,
     work: Work,
     method: Tableau,
-    step: Attempt,
+    size: float,
     stage: int,
     share: int,
 ) -> None:
-    """A stage on one share of the homes, with its totals."""
-    zero, width, n = zeros(eq.width), len(eq.width), len(eq.births)
-    trips, stiff, tau = eq.trips, method.gamma > 0, method.gamma * step.size
-    out, totals = work.vectors[stage + 1], work.totals[stage + 1]
-    homes, tile, places = scratch.homes[share], scratch.tiles[share], scratch.by_share[share]
-    places[:] = 0.0
-    first, last = eq.shares[share], eq.shares[share + 1]
-    _fill(homes, work, method, step.size, stage, first, last)
-    tile_start = tile_end = 0
-    for home in range(first, last):
-        start, end = trips.start[home], trips.start[home + 1]
-        if end > tile_end:
-            tile_start, tile_end = start, min(max(end, start + TILE), trips.start[last])
-            _fill(tile, work, method, step.size, stage, n + tile_start, n + tile_end)
-        linear = matrix(eq.linear, position(eq.linear, home), zero)
-        infection = matrix(eq.infection, position(eq.infection, home), zero)
-        weights = load(eq.infectiousness, position(eq.infectiousness, home), zero)
-
-        at_home = load(homes[0], (home - first) * width, zero)
-        felt = scratch.force[home] if eq.by_site else visited(eq.visits, scratch.force, home)
-        exposed, away_total = felt * at_home, zero
-        hub = times(linear, at_home) + felt * times(infection, at_home)
-        hub = hub + eq.births[home] * load(eq.newborn, 0, zero)
-        if len(eq.arrivals.site):
-            hub = hub + _migration(eq, scratch.totals, home)
-        for trip in range(np.uintp(start), np.uintp(end)):
-            away = load(tile, (np.intp(trip) - tile_start) * width, zero)
-            force = scratch.force[trips.group[trip]]
-            moving = trips.travel[trip] * at_home - trips.back[trip] * away
-            change = times(linear, away) + force * times(infection, away) + moving
-            exposed, hub = exposed + force * away, hub - moving
-            store(out, (n + np.intp(trip)) * width, change)
-            if not stiff:
-                away_total = away_total + change
-                _count(eq, work, places, trips.place[trip], change, weights)
-
-        if stiff:
-            hub = hub + load(homes[1], (home - first) * width, zero)
-            carried = tile[1, (start - tile_start) * width :]
-            hub = _solve_hub(trips, scratch.blocks, out, carried, home, hub, tau)
-            away_total = _solve_leaves(
-                eq, scratch.blocks, work, out, places, home, tau * hub, weights
+    """A stage's change on every site, with its totals."""
+    (width, n), rows, owners = changes.births.shape, work.vectors, sites.owners
+    totals, room, moves = work.totals[stage + 1], scratch.tiles[share], sites.moves
+    ahead, carried = method.ahead[stage, :stage], method.carried[stage, :stage]
+    for tile in range(sites.shares[share], sites.shares[share + 1]):
+        first, start, low, count = _tile(sites.tiles, sites.start, tile)
+        people, change = room[0, : width * count], room[1, : width * count]
+        flow = room[2, :count]
+        combine(people, rows, width * low, 1.0, size, ahead, method.rows)
+        combine(change, rows, width * low, 0.0, 1.0, carried, method.rows)
+        for c in range(width):
+            into, births = (
+                change[c * count : c * count + count],
+                changes.births[c, first : first + n],
             )
-        store(out, home * width, hub)
-        store(totals, home * width, away_total + hub)
-        if len(trips.place):
-            _count(eq, work, places, home, hub, weights)
-        totals[work.cases + home] = total(
-            load(eq.exposed, position(eq.exposed, home), zero) * exposed
-        )
+            if len(sites.back) > n:
+                travel = sites.travel[c % len(sites.travel)]
+                _travel(
+                    into, people[c * count : c * count + count], start, travel, sites.back, births
+                )
+            else:
+                add(into, 1.0, births)
+            if len(moves.value):
+                row = moves.start[(c * len(sites.back) + low) % (len(moves.start) - 1) :]
+                multiply(flow, row, moves.column, moves.value, scratch.people[c])
+                add(into, 1.0, flow)
+        if len(changes.draws):
+            _draw(change, totals[work.counts :], people, changes, start, first)
 
-    cases = totals[work.cases + first : work.cases + last]
-    for earlier in range(stage if stiff else 0):
-        weight, before = (
-            method.carried[stage, earlier],
-            work.totals[earlier + 1, work.cases + first :],
-        )
-        for at in range(len(cases)):
-            cases[at] += weight * before[at]
+        for step in range(len(changes.steps)):
+            source, target = changes.steps[step, 0] * count, changes.steps[step, 1]
+            at_risk = people[source : source + count]
+            rate, passing = _flow(flow, at_risk, changes, step, scratch.hazards, owners, low)
+            if target != STAYS:
+                add(change[source : source + count], -rate, passing)
+            if target >= 0:
+                add(change[target * count : target * count + count], rate, passing)
+            for kind in range(len(changes.counted)):
+                if changes.counted[kind, step]:
+                    into = totals[work.counts + kind * n + first :][: len(start) - 1]
+                    _add_by_home(into, rate * changes.counted[kind, step], passing, start)
+
+        if method.gamma:
+            tau, hazards = method.gamma * size, scratch.first_hazards
+            _solve(change, sites, changes, scratch.implicit, hazards, room, start, tau)
+        copy(rows[method.rows[stage], width * low : width * low + width * count], change)
+        _count(totals, scratch.by_share[share], change, start, owners[1], first, n)
 
 
 @part
 def move_on(
-    eq: Equations, scratch: Scratch, work: Work, method: Tableau, size: float, share: int
+    sites: Sites, scratch: Scratch, work: Work, method: Tableau, size: float, share: int
 ) -> None:
-    """Take one share of the homes to the end of a step, which may have no size.
+    """Go to the end of a step, which may have no size.
 
     Totals are counted afresh: summed from step to step, they would keep the rounding errors of
     a peak through the trough after it.
     """
-    zero, width, n = zeros(eq.width), len(eq.width), len(eq.births)
-    trips, places, state = eq.trips, scratch.by_share[share], work.vectors[0]
-    first, last = eq.shares[share], eq.shares[share + 1]
-    places[:] = 0.0
-    if size:
-        _advance(work, method, size, first, last)
-        _advance(work, method, size, n + trips.start[first], n + trips.start[last])
-    for home in range(first, last):
-        weights = load(eq.infectiousness, position(eq.infectiousness, home), zero)
-        residents = load(state, home * width, zero)
-        if len(trips.place):
-            _count(eq, work, places, home, residents, weights)
-        for trip in range(np.uintp(trips.start[home]), np.uintp(trips.start[home + 1])):
-            away = load(state, (n + np.intp(trip)) * width, zero)
-            _count(eq, work, places, trips.place[trip], away, weights)
-            residents = residents + away
-        store(work.totals, home * width, residents)
+    n, rows, width = len(sites.start) - 1, work.vectors, len(scratch.people)
+    for tile in range(sites.shares[share], sites.shares[share + 1]):
+        first, start, low, count = _tile(sites.tiles, sites.start, tile)
+        at, count = width * low, width * count
+        people, change = rows[0, at : at + count], scratch.tiles[share, 0, :count]
+        if size:
+            combine(change, rows, at, 0.0, size, method.weights, method.rows)
+            add(people, 1.0, change)
+        if size and not method.gamma:  # The last stage is the next step's first.
+            copy(rows[1, at : at + count], rows[method.rows[-1], at : at + count])
+        _count(work.totals[0], scratch.by_share[share], people, start, sites.owners[1], first, n)
 
 
 @part
-def _advance(work: Work, method: Tableau, size: float, first: int, last: int) -> None:
-    vectors, stages, width = work.vectors, len(method.nodes), work.vectors.shape[2]
-    at, count = first * width, (last - first) * width
-    combine(vectors[0, first:], vectors, at, count, 1.0, size, method.weights, stages)
-    if not method.gamma:
-        combine(vectors[1, first:], vectors[stages:], at, count, 1.0, 0.0, method.weights, 0)
-
-
-@inlined
-def _fill(
-    into: Floats, work: Work, method: Tableau, size: float, stage: int, first: int, last: int
+def trip_error(
+    sites: Sites, scratch: Scratch, work: Work, method: Tableau, size: float, share: int
 ) -> None:
-    """Some sites' people at a stage, and what the stiff method carries over from earlier ones."""
-    at, count = first * work.vectors.shape[2], (last - first) * work.vectors.shape[2]
-    combine(into[0], work.vectors, at, count, 1.0, size, method.ahead[stage], stage)
-    if method.gamma:
-        combine(into[1], work.vectors, at, count, 0.0, 1.0, method.carried[stage], stage)
+    """Set a share's ``worst`` to what `NumPySteps` calls the error on trips."""
+    n, rows, width, worst = len(sites.start) - 1, work.vectors, len(scratch.people), 0.0
+    home, place, back, infected = sites.owners[0], sites.owners[1], sites.back, scratch.infected
+    for tile in range(sites.shares[share], sites.shares[share + 1] if len(back) > n else 0):
+        _, _, low, count = _tile(sites.tiles, sites.start, tile)
+        own = scratch.tiles[share, 0, :count]
+        errors = scratch.tiles[share, 1, : width * count]
+        combine(errors, rows, width * low, 0.0, size, method.error, method.rows)
+        clear(own)
+        for c in range(width):
+            add(own, 1.0, rows[0, width * low + c * count :][:count])
+        at_home = 0.0
+        for at in range(count):
+            site, people = np.uintp(low + at), abs(own[at])
+            at_home = at_home if back[site] else people
+            people += sites.travel[0, site] * at_home / (back[site] + 1 / size)
+            own[at] = people + abs(min(infected[0, home[site]], infected[1, place[site]]))
+        for c in range(width):
+            by_home, by_place = (
+                scratch.scales[c * n : c * n + n],
+                scratch.scales[(width + c) * n : (width + c) * n + n],
+            )
+            travel, wrong = (
+                sites.travel[c % len(sites.travel)],
+                errors[c * count : c * count + count],
+            )
+            for at in range(count):
+                site = np.uintp(low + at)
+                people = own[at] * (1.0 if travel[site] else 1 / CLOSED_MARGIN) + SMALLEST
+                against = min(min(by_home[home[site]], by_place[place[site]]), people)
+                if abs(wrong[at]) > worst * against and back[site]:
+                    worst = abs(wrong[at]) / against
+    scratch.worst[share] = worst
 
 
-@inlined
-def _solve_hub(
-    trips: Trips, blocks: Blocks, out: Floats, carried: Floats, home: int, hub: Any, tau: float
-) -> Any:
-    """Eliminate a home's leaves from its arrowhead, and solve for the hub."""
-    width, start = out.shape[1], trips.start[home]
-    for trip in range(np.uintp(start), np.uintp(trips.start[home + 1])):
-        at = (len(trips.start) - 1 + np.intp(trip)) * width
-        change = load(out, at, hub) + load(carried, (np.intp(trip) - start) * width, hub)
-        change = times(matrix(blocks.leaves, blocks.kinds[trip] * width * width, hub), change)
-        store(out, at, change)
-        hub = hub + (tau * trips.back[trip]) * change
-    return times(matrix(blocks.hubs, position(blocks.hubs, home), hub), hub)
+@part
+def _tile(tiles: Ints, start: Ints, tile: int) -> tuple[int, Ints, int, int]:
+    """Its first home; where its homes start, and the next; its first site, and how many."""
+    first, last = tiles[tile], tiles[tile + 1]
+    return first, start[first : last + 1], start[first], start[last] - start[first]
 
 
-@inlined
-def _solve_leaves(
-    eq: Equations,
-    blocks: Blocks,
-    work: Work,
-    out: Floats,
-    places: Floats,
-    home: int,
-    leaving: Any,
-    weights: Any,
-) -> Any:
-    """Finish a home's leaves from ``tau`` times its hub; count them, and return their sum."""
-    trips, width, away_total = eq.trips, len(eq.width), zeros(eq.width)
-    for trip in range(np.uintp(trips.start[home]), np.uintp(trips.start[home + 1])):
-        at = (len(eq.births) + np.intp(trip)) * width
-        staying = times(matrix(blocks.leaves, blocks.kinds[trip] * width * width, leaving), leaving)
-        change = load(out, at, leaving) + trips.travel[trip] * staying
-        store(out, at, change)
-        away_total = away_total + change
-        _count(eq, work, places, trips.place[trip], change, weights)
-    return away_total
+@part
+def _flow(
+    room: Floats,
+    people: Floats,
+    changes: Changes,
+    step: int,
+    hazards: Floats,
+    owners: Ints,
+    at: int,
+) -> tuple[float, Floats]:
+    """A step's flow on the sites from one on, as a number times an array."""
+    hazard, varies = changes.steps[step, 2], changes.steps[step, 3]
+    if hazard < 0 and not varies:
+        return changes.rates[step, 0], people
+    copy(room, people)
+    if hazard >= 0:
+        scale(room, hazards[hazard:], owners[2, at:])
+    if varies:
+        scale(room, changes.rates[step], owners[0, at:])
+    return 1.0 if varies else changes.rates[step, 0], room
 
 
-@inlined
-def position(by_home: Floats, home: int) -> int:
-    """Where a home's values start, in an array that may hold one set for all homes."""
-    return home * by_home[0].size if len(by_home) > 1 else 0
+@part
+def _travel(
+    change: Floats, people: Floats, start: Ints, travel: Floats, back: Floats, births: Floats
+) -> None:
+    travel, back = (
+        travel[start[0] : start[0] + len(change)],
+        back[start[0] : start[0] + len(change)],
+    )
+    for home in range(len(start) - 1):
+        hub, leaving = start[home] - start[0], 0.0
+        at_home = people[hub]
+        for at in range(np.uintp(hub + 1), np.uintp(start[home + 1] - start[0])):
+            moving = travel[at] * at_home - back[at] * people[at]
+            change[at] += moving
+            leaving += moving
+        change[hub] += births[home] - leaving
 
 
-@inlined
-def visited(visits: Visits, values: Floats, row: int) -> float:
-    """One row of a sparse product. Four sums keep the additions from waiting for each other."""
-    share, column = visits.share, visits.column
-    at, end = np.uintp(visits.start[row]), np.uintp(visits.start[row + 1])
-    one, two, three, four = np.uintp(1), np.uintp(2), np.uintp(3), np.uintp(4)
-    a = b = c = d = 0.0
-    while at + three < end:
-        a += share[at] * values[column[at]]
-        b += share[at + one] * values[column[at + one]]
-        c += share[at + two] * values[column[at + two]]
-        d += share[at + three] * values[column[at + three]]
-        at += four
-    while at < end:
-        a += share[at] * values[column[at]]
-        at += one
-    return (a + b) + (c + d)
+@part
+def _draw(
+    change: Floats, counts: Floats, people: Floats, changes: Changes, start: Ints, first: int
+) -> None:
+    (width, n), count, draws = changes.births.shape, start[-1] - start[0], changes.draws
+    for draw in range(len(draws)):
+        for home in range(len(start) - 1):
+            hub, amount, total = start[home] - start[0], changes.amounts[draw, first + home], 0.0
+            for c in range(width):
+                total += draws[draw, 2 + c] * people[c * count + hub]
+            if amount:
+                rate = draws[draw, 0] * (
+                    DRAW_RATE if total * DRAW_RATE <= amount else amount / total
+                )
+                for c in range(width):
+                    change[c * count + hub] -= rate * draws[draw, 2 + c] * people[c * count + hub]
+                change[int(draws[draw, 1]) * count + hub] += rate * total
+                for kind in range(len(changes.counted)):
+                    weight = changes.counted[kind, len(changes.steps) + draw]
+                    counts[kind * n + first + home] += weight * rate * total
 
 
-@inlined
-def _migration(eq: Equations, by_home: Floats, home: int) -> Any:
-    arrivals, width, zero = eq.arrivals, len(eq.width), zeros(eq.width)
-    arriving = zero
-    for edge in range(np.uintp(arrivals.start[home]), np.uintp(arrivals.start[home + 1])):
-        rates = load(arrivals.rates, np.intp(edge) * width, zero)
-        arriving = arriving + rates * load(by_home, arrivals.site[edge] * width, zero)
-    return arriving - load(arrivals.leaving, home * width, zero) * load(by_home, home * width, zero)
+@part
+def _solve(
+    change: Floats,
+    sites: Sites,
+    changes: Changes,
+    implicit: Floats,
+    hazards: Floats,
+    room: Floats,
+    start: Ints,
+    tau: float,
+) -> None:
+    """The stiff method's solve: each compartment in turn, passing its outflow to later ones."""
+    low, count, steps = start[0], start[-1] - start[0], changes.steps
+    diagonal, flow, ones = room[0, :count], room[2, :count], room[3]
+    for c in changes.order:
+        values, travel = change[c * count : c * count + count], sites.travel[c % len(sites.travel)]
+        copy(diagonal, ones)
+        for step in range(len(steps)):
+            if steps[step, 0] == c and implicit[step]:
+                rate, leaving = _flow(flow, ones, changes, step, hazards, sites.owners, low)
+                add(diagonal, tau * implicit[step] * rate, leaving)
+        _solve_arrowheads(values, diagonal, start, travel, sites.back, tau)
+        for step in range(len(steps)):
+            if steps[step, 0] == c and implicit[step] and steps[step, 1] >= 0:
+                rate, leaving = _flow(flow, values, changes, step, hazards, sites.owners, low)
+                add(
+                    change[steps[step, 1] * count :][:count],
+                    tau * implicit[step] * rate,
+                    leaving,
+                )
 
 
-@inlined
+@part
+def _solve_arrowheads(
+    values: Floats, diagonal: Floats, start: Ints, travel: Floats, back: Floats, tau: float
+) -> None:
+    """Solve in place with a diagonal less ``tau`` times the movement on trips."""
+    travel, back = (
+        travel[start[0] : start[0] + len(values)],
+        back[start[0] : start[0] + len(values)],
+    )
+    for home in range(len(start) - 1):
+        hub, end = start[home] - start[0], np.uintp(start[home + 1] - start[0])
+        returning = lost = 0.0  # Those who leave less those who return: nothing cancels.
+        for at in range(np.uintp(hub + 1), end):
+            inverse = 1 / (diagonal[at] + tau * back[at])
+            lost += travel[at] * diagonal[at] * inverse
+            returning += back[at] * values[at] * inverse
+            diagonal[at] = inverse
+        values[hub] = at_home = (values[hub] + tau * returning) / (diagonal[hub] + tau * lost)
+        for at in range(np.uintp(hub + 1), end):
+            values[at] = (values[at] + tau * at_home * travel[at]) * diagonal[at]
+
+
+@part
+def _add_by_home(into: Floats, weight: float, values: Floats, start: Ints) -> None:
+    if start[-1] - start[0] < len(start):
+        add(into, weight, values)
+        return
+    for home in range(len(start) - 1):
+        total = 0.0
+        for at in range(np.uintp(start[home] - start[0]), np.uintp(start[home + 1] - start[0])):
+            total += values[at]
+        into[home] += weight * total
+
+
+@part
 def _count(
-    eq: Equations, work: Work, places: Floats, place: int, people: Any, weights: Any
+    totals: Floats, by_place: Floats, tile: Floats, start: Ints, place: Ints, first: int, n: int
 ) -> None:
-    """Add people to a place, in a row that holds the totals from ``work.places`` on."""
-    at = place * len(eq.width)
-    store(places, at, load(places, at, people) + people)
-    if len(eq.infectiousness) > 1:
-        places[work.met - work.places + place] += total(weights * people)
+    """Set a tile's totals by home, and add its people to places, if totals are kept by place."""
+    count, place = start[-1] - start[0], place[start[0] :]
+    for c in range(len(tile) // count):
+        people, by_home = (
+            tile[c * count : c * count + count],
+            totals[c * n + first : c * n + first + len(start) - 1],
+        )
+        places = by_place[c * n : c * n + n]
+        if not len(places):
+            copy(by_home, people)
+            continue
+        for home in range(len(by_home)):
+            total = 0.0
+            for at in range(np.uintp(start[home] - start[0]), np.uintp(start[home + 1] - start[0])):
+                total += people[at]
+                places[place[at]] += people[at]
+            by_home[home] = total

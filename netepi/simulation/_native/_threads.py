@@ -9,35 +9,37 @@ from threading import Thread
 from typing import Any
 
 
-class Crew:
+class Threads:
     """The calling thread and its helpers, which belong to one run and so survive no fork.
 
     No work is reserved for a helper and nobody spins: on a busy machine, the caller does
     whatever a helper is too late to take.
     """
 
-    def __init__(self, threads: int | None) -> None:
-        self.threads = threads or _available()
+    def __init__(self, count: int | None) -> None:
+        self.count = count or _available()
         self._helpers: list[Thread] = []
         self._calls: SimpleQueue[Any] = SimpleQueue()
         self._done: SimpleQueue[BaseException | None] = SimpleQueue()
 
-    def run(self, kernel: Callable[..., None], arguments: tuple[Any, ...], shares: int) -> None:
-        """Call ``kernel(*arguments, share)`` for each share, and wait for them all."""
-        while len(self._helpers) < min(self.threads, shares) - 1:
+    def run(self, work: Callable[[int], Any], shares: int) -> None:
+        """Call ``work(share)`` for each share, and wait for them all."""
+        while len(self._helpers) < min(self.count, shares) - 1:
             self._helpers.append(Thread(target=self._help, name="netepi", daemon=True))
-            self._helpers[-1].start()
-        for share in range(shares):
-            self._calls.put((kernel, (*arguments, share)))
-        while shares:
             try:
-                kernel, given = self._calls.get_nowait()
+                self._helpers[-1].start()
+            except RuntimeError:  # Once the main thread has ended, Python may start no more.
+                self.count = 1
+        for share in range(shares):
+            self._calls.put((work, share))
+        for _ in range(shares):
+            try:
+                _, share = self._calls.get_nowait()
             except Empty:
                 if failure := self._done.get():
                     raise failure from None
             else:
-                kernel(*given)
-            shares -= 1
+                work(share)
 
     def close(self) -> None:
         """End the helpers."""
@@ -50,7 +52,7 @@ class Crew:
     def _help(self) -> None:
         while call := self._calls.get():
             try:
-                call[0](*call[1])
+                call[0](call[1])
             except BaseException as failure:
                 self._done.put(failure)
             else:
