@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
 _TEXT = r"""'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*\""""
-_TOKEN = re.compile(rf"{_TEXT}|[\[\]{{}}]|True|False|\d+(?:\.\d+)?|\.\.\.|[,: ]")
+_TOKEN = re.compile(rf"{_TEXT}|[\[\]{{}}]|True|False|-?\d+(?:\.\d+)?|\.\.\.|[,: ]")
 
 
 def toml(value: Any) -> str:
@@ -41,8 +41,8 @@ def flag(name: str, value: Any = None) -> str:
     if value is None or isinstance(value, bool):
         return spelt.replace("--", "--no-") if value is False else spelt
     if isinstance(value, Mapping):
-        bare = {k for k, v in value.items() if str(v).isprintable() and option(str(v)) == v}
-        value = [f"{k}={v if k in bare else toml(v)}" for k, v in value.items()]
+        bare = {k for k, v in value.items() if isinstance(v, str) and option(v) == v}
+        value = [f"{k}={v if k in bare and v.isprintable() else toml(v)}" for k, v in value.items()]
     words = [
         "..." if one is ... else str(one) for one in (value if isinstance(value, list) else [value])
     ]

@@ -104,6 +104,14 @@ def test_only_arguments_are_respelt():
     assert respelt(text, names, key).endswith('shares = false, keep = ["-1", "O\'Hare"] or id.')
 
 
+def test_suppressed_counts_are_settled_by_the_flag_that_check_names(study):
+    study.write("flows.csv", "from,to,n\na,b,10\nb,a,-1\nb,c,\nc,a,*\n")
+    assert study.command("check", *FILES, "--flow-options", "missing=-1", "--strict") == 2
+    advice = """--flow-options 'missing=[-1, "", "*"]'"""
+    assert advice in study.err
+    assert study.command("check", *FILES, *shlex.split(advice), "--strict") == 0
+
+
 def test_without_flows_only_their_flags_are_refused(study):
     assert study.command("check") == 2 and "--patches" in study.err
     assert study.command("check", *FILES[1:]) == 2 and "--kind is about flows" in study.err

@@ -266,6 +266,9 @@ def test_parquet_is_sized_before_it_is_unpacked(write, monkeypatch):
     monkeypatch.setattr(_bytes, "memory_limit", lambda: 10**6)
     with pytest.raises(InputError, match="GB of memory"):
         read(write(pd.concat([flows()] * 5000).to_parquet()))
+    stored_once = pd.concat([flows().assign(note="x" * 10_000)] * 50)
+    with pytest.raises(InputError, match="GB of memory"):
+        read(write(stored_once.to_parquet()))
 
 
 @pytest.mark.parametrize(
@@ -299,7 +302,8 @@ def test_data_frames_without_a_header():
 
 
 def test_a_suppressed_first_row_is_no_header(write):
-    assert read(write("NA,01001,*\n" + BODY)).account["suppressed_rows"] == 1
+    network = read(write("NA,01001,*\n" + BODY), flow_options={"missing": "*"})
+    assert network.account["suppressed_rows"] == 1
     with pytest.raises(InputError, match="patch 'Ely'"):
         read_patches(write("Ely,n/a\nRye,200\nWye,350\n"))
 

@@ -16,6 +16,18 @@ TOWNS = "id,population\nAsh,50000\nBirch,30000\nCedar,20000\n"
 ROWS = ["Ash,Birch,300", "Birch,Cedar,120", "Cedar,Ash,80"]
 PLAIN = "from,to,count\n" + "\n".join(ROWS)
 PARTS = "Ash,50310\nCedar,20045\nBirch,30120\nDale,41012\n"
+# Regions above their towns, by sex. The codes of the two levels collide.
+WITH_TOTALS = "region,code,sex,population\n" + "".join(
+    f"{place},m,{number}\n{place},f,{number + gap}\n"
+    for place, number, gap in [
+        ("N,1", 80430, 8),
+        ("N,2", 50310, 3),
+        ("N,3", 30120, 5),
+        ("S,2", 61057, 13),
+        ("S,4", 20045, 2),
+        ("S,5", 41012, 11),
+    ]
+)
 TRIPS = {"kind": "trips", "stay_days": 2}
 
 
@@ -49,6 +61,27 @@ GUESSES = {
     r"'65\+', '80\+' overlap": (repeated("age", "0-64", "65+", "80+"), TOWNS, {}),
     "could be 3 'counterflow'": ("from,to,flow,counterflow\nAsh,Birch,300,210\n", TOWNS, {}),
     "could be 3 'seats'": ("from,to,people,seats\nAsh,Birch,30,50\nBirch,Ash,9,50\n", TOWNS, {}),
+    "could be 2 'workers', with few": ("from,to,workers,height\nAsh,Birch,,40\n", TOWNS, {}),
+    "could be 2 '2020', with few": ("from,to,2020,2019\nAsh,Birch,*,40\n", TOWNS, {}),
+    "could be 2 'trips', with few": (
+        "from,to,trips,people\nAsh,Birch,*,4\nAsh,Cedar,*,7\nBirch,Ash,*,5\nBirch,Cedar,*,9\n"
+        "Cedar,Ash,12,90\n",
+        TOWNS,
+        {},
+    ),
+    "could be 1 'inhabitants', with": (None, "id,inhabitants,height\na,,403\nb,,771\n", {}),
+    "could be 2 'pop2023', with": (None, "id,pop2022,pop2023\na,403,\nb,771,\n", {}),
+    "2 counts.*'', '-1'": (PLAIN + "\nAsh,Cedar,\nBirch,Ash,-1", TOWNS, {}),
+    "'<5'.*taken as 0": (PLAIN + "\nAsh,Cedar,<5\nTotal,,503", TOWNS, {}),
+    "'x'.*taken as 0": ("from,to,car,bus\nAsh,Birch,30,x\n", TOWNS, {"count": ["car", "bus"]}),
+    "'c'.*taken as 0": ("from,to,flow,back\nAsh,Birch,30,c\n", TOWNS, {"count_back": "back"}),
+    "3 counts.*taken as 0": (
+        ",Ash,Birch,Cedar\nAsh,,3,4\nBirch,,,5\nCedar,,,\n",
+        TOWNS,
+        {"matrix_rows": "origin"},
+    ),
+    "a row of 'N', 'S' is the sum": (None, WITH_TOTALS, {"id": "region", "repeated_ids": "sum"}),
+    "a row of '2' is the sum": (None, WITH_TOTALS, {"id": "code", "repeated_ids": "sum"}),
     "number the rows": ("n,from,to\n1,Ash,Birch\n2,Birch,Ash\n3,Ash,Cedar\n", TOWNS, {}),
     "'77'.*no ids": (PLAIN + "\n,,77", TOWNS, {}),
     "count_scale=1000": ("Moves in thousands\n" + PLAIN, TOWNS, {}),
@@ -106,6 +139,9 @@ def test_a_guess_is_warned_of_refused_if_strict_and_settled_as_it_says(read, cau
         (repeated("group", "0-17", "18-64", "65+"), TOWNS, 1500),
         ("from,to,workers,car,bus\nAsh,Birch,30,21,9\nBirch,Ash,8,3,5\n", TOWNS, 38),
         ("from,to,count,km,year\nAsh,Birch,30,21,2020\nBirch,Ash,8,3,2020\n", TOWNS, 38),
+        (PLAIN + "\nAsh,Cedar,-\nAsh,Ash,*", TOWNS, 500),
+        (PLAIN + "\nAsh,Cedar,*\nTotal,,500", TOWNS, 500),
+        ("from,to,workers,remarks\nAsh,Birch,30,\nBirch,Ash,8,\n", TOWNS, 38),
         (PLAIN + "\n,,500", TOWNS + ",100000\n", 500),
         (PLAIN, TOWNS.replace("Cedar", "North total,80000\nCedar") + "Total,100000\n", 500),
         (PLAIN, "id,population,beds\nAsh,50000,40\nBirch,30000,7\nCedar,20000,90\n", 500),
@@ -152,8 +188,33 @@ def test_a_row_for_each_person(read):
         read(None, "town,no\nAsh,1\nBirch,2\nCedar,3\nDale,4\n")
 
 
+def test_suppressed_stayers_are_a_guess_where_they_make_the_population(write):
+    path = write("from,to,count\na,a,*\na,b,5\nb,b,500\nb,a,7\n")
+    with pytest.raises(InputError, match="taken as 0"):
+        read_network(path, kind="commuting", strict=True)
+
+
+def test_advice_on_suppressed_counts_keeps_what_was_declared(read):
+    flows = PLAIN + "\nAsh,Cedar,-999\nBirch,Ash,*"
+    with pytest.raises(InputError, match=r"'missing': \[-999, '\*'\]"):
+        read(flows, flow_options={"missing": [-999]}, strict=True)
+
+
+def test_codes_are_not_people_for_want_of_another_column(read):
+    with pytest.raises(InputError, match="count_rows=True"):
+        read("pid,from,to\n1041,Ash,Birch\n2077,Birch,Ash\n")
+    with pytest.raises(InputError, match="population="):
+        read(None, "name,cod_barrio\na,141\nb,177\n")
+
+
+def test_both_ends_are_asked_for_if_only_one_has_a_telling_name(write):
+    path = write("a1,a2,all,from_home\nx,x,82,0\nx,y,188,0\ny,y,71,0\nz,x,4,0\n")
+    with pytest.raises(InputError, match="origin= and destination="):
+        read_network(path, kind="commuting")
+
+
 def test_both_directions_on_a_row(read):
-    flows = "from,to,flow,counterflow\nAsh,Birch,300,210\nBirch,Cedar,120,95\nAsh,Cedar,40,*\n"
+    flows = "from,to,flow,counterflow\nAsh,Birch,300,210\nBirch,Cedar,120,95\nAsh,Cedar,40,-\n"
     expected = {("Ash", "Birch"): 300, ("Birch", "Ash"): 210, ("Ash", "Cedar"): 40}
     expected |= {("Birch", "Cedar"): 120, ("Cedar", "Birch"): 95}
     assert counts(read(flows, count_back="counterflow", strict=True)) == expected

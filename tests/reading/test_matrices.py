@@ -3,7 +3,7 @@
 import pandas as pd
 import pytest
 
-from netepi import InputError, read_network
+from netepi import InputError, NetepiWarning, read_network
 
 from .samples import COUNTS, counts, flows, patches, people, read
 
@@ -16,7 +16,7 @@ WIDE = flows().pivot(index="origin", columns="destination", values="count")
     [
         MATRIX,
         "Title\n\nfrom/to" + MATRIX + "Source: census\n",
-        ",NA,1003,1001\n1003,4567,N/A,35\n1001,,1200,-\n",
+        ",NA,1003,1001\n1003,4567,N/A,35\n1001,0,1200,-\n",
         "01001\t01003\tNA\n01001\t0\t1200\t0\n01003\t35\t0\t4567\nNA\t0\t0\t0\n",
         "name,code,population,01001,01003,NA,Total\nEly,01001,55221,,1200,,1200\n"
         "Rye,01003,195121,35,,4567,4602\n,Total,,35,1200,4567,5802\n",
@@ -37,7 +37,15 @@ def test_data_frames():
     for frame in (WIDE, WIDE.reset_index(), WIDE.rename_axis(None)):
         with pytest.raises(InputError, match="matrix_rows"):
             read(frame)
-        assert counts(read(frame, matrix_rows="origin")) == COUNTS
+        with pytest.warns(NetepiWarning, match="taken as 0"):
+            network = read(frame, matrix_rows="origin")
+        assert (counts(network), network.account["flow_rows"]) == (COUNTS, len(COUNTS))
+
+
+def test_blank_cells_do_not_link_a_patch(write):
+    path = write(",01001,01003,NA\n01001,,1200,\n01003,35,,\nNA,,,\n")
+    network = read(path, matrix_rows="origin", flow_options={"missing": [""]}, strict=True)
+    assert network.account["patches_without_flows"] == ["NA"]
 
 
 def test_small_numbers_as_ids_and_as_counts(write):

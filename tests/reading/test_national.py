@@ -66,6 +66,8 @@ def test_irs_migration(reference_data):
         origin="y1_statefips",
         destination="y2_statefips",
         count="n2",
+        flow_options={"missing": [-1]},
+        strict=True,
         unknown="drop",
     )
     assert (network.n_patches, network.edges["count"].sum()) == (51, 6_910_149)

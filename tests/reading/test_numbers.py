@@ -71,9 +71,12 @@ def test_stored_numbers_are_never_ambiguous():
     assert network.patches["beta"].tolist() == [0.1 + 0.2, 1e-9]
 
 
-@pytest.mark.parametrize("sign", ["", "-", "*", "(D)", "N/A", "<5", "-1", "..", ":"])
-def test_suppressed_counts_are_counted_and_reported(write, sign):
-    network = read(write(f"{FLOWS}NA,01001,{sign}\n"))
+@pytest.mark.parametrize("sign", ["", "*", "(D)", "N/A", "NaN", "<5", "-1", "-1.0", "..", ":"])
+def test_suppressed_counts_are_a_guess_until_declared_missing(write, sign):
+    path = write(f"{FLOWS}NA,01001,{sign}\n")
+    with pytest.raises(InputError, match=r"taken as 0.*row 5"):
+        read(path, strict=True)
+    network = read(path, flow_options={"missing": [sign.removesuffix(".0")]}, strict=True)
     assert counts(network) == COUNTS
     assert network.account["suppressed_rows"] == 1
     assert "row 5" in notes(network)

@@ -70,10 +70,8 @@ class File:
 
 def expand(source: Any, argument: str) -> list[Path | pd.DataFrame]:
     """The files and data frames that an argument stands for."""
-    if isinstance(source, pd.DataFrame):
-        return [source]
-    if isinstance(source, pd.Series):
-        return [source.to_frame()]
+    if isinstance(source, pd.DataFrame | pd.Series):
+        return [source.to_frame() if isinstance(source, pd.Series) else source]
     if isinstance(source, str | os.PathLike):
         return list(_paths(Path(source).expanduser(), argument))
     if not isinstance(source, list | tuple | Iterator) or isinstance(source, io.IOBase):

@@ -15,7 +15,7 @@ from netepi.io.reading import _ids, _roles, _totals, _words
 from netepi.io.reading._column import Column, looked_up
 from netepi.io.reading._ids import UNKNOWN, Known
 from netepi.io.reading._numbers import People, read_people
-from netepi.io.reading._options import Log, Read
+from netepi.io.reading._options import Log, Read, as_list
 from netepi.io.reading._patches import Places
 from netepi.io.reading._table import Table
 
@@ -186,12 +186,12 @@ def usable_rows(flows: Flows, read: Read) -> Bools:
             f"Dropped {counted(int(dropped.sum()), 'flow')} with an end that is no patch, "
             f"{lost:,.0f} people or {lost / (everyone or 1):.2%}: {_shares(by_id, everyone)}."
         )
-    if (suppressed := placed & people.withheld & (origin != destination)).any():
-        signs = sorted({people.cell(row) for row in np.flatnonzero(suppressed)[:1000]})
-        read.note(
-            f"{counted(int(suppressed.sum()), 'count')} suppressed or missing ({listed(signs)}) "
-            f"taken as 0, the first in {table.at(suppressed.argmax())}."
-        )
+    # Those who stay count only where they make up the population.
+    suppressed = placed & people.withheld & ((origin != destination) | (read.patches is None))
+    if suppressed.any():
+        # They hide nobody if the totals by origin, by destination or of all are met without them.
+        sums = np.bincount(((origin < 0) + 2 * (destination < 0))[total], people.values[total])
+        _report_suppressed(people, suppressed, np.isclose(sums, everyone, 1e-12).any(), read)
     read.figures.update(
         flow_people=everyone,
         total_rows=int(total.sum()),
@@ -201,6 +201,17 @@ def usable_rows(flows: Flows, read: Read) -> Bools:
         suppressed_rows=int(suppressed.sum()),
     )
     return placed & numbered
+
+
+def _report_suppressed(people: People, rows: Bools, met: np.bool_, read: Read) -> None:
+    table, stated = people.table, as_list(read.flow_options.missing)
+    cells = Column.stack([table.columns[position].take(rows) for position in people.positions])
+    signs = sorted(compress(cells.labels, ~(cells.readings[people.decimal] >= 0))) or stated
+    text = f"{counted(int(rows.sum()), 'count')} suppressed or missing ({listed(signs)}) taken as 0"
+    read.note(text := f"{text}, the first in {table.at(rows.argmax())}.")
+    if (people.unknown & rows).any() and not met:
+        missing = {"missing": [*stated, *(sign for sign in signs if sign not in map(str, stated))]}
+        read.guess(f"{text} If they hide people, fill them in.", "flow_options", missing)
 
 
 def _refuse_faulty_rows(flows: Flows, numbered: Bools) -> None:

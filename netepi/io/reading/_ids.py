@@ -18,7 +18,6 @@ from netepi.io.reading._words import fold, is_total
 
 UNKNOWN = -1
 _AMBIGUOUS = -2
-_NONE = {UNKNOWN, _AMBIGUOUS}
 _has_zero = re.compile(r"0\d+").fullmatch
 _FOOTNOTE = re.compile(r"(.*[^\W\d_]{3})(\d|[¹²³⁴⁵⁶⁷⁸⁹*†]+| ?\(\d\)| ?\[\w\]| \d\))")
 _CODED = re.compile(r"([A-Z]{0,3}\d+[A-Z]?\d*) (?:[-:] )?([^\W\d_].*)").fullmatch
@@ -120,7 +119,7 @@ class Known:
 
     def fit(self, labels: Sequence[str]) -> tuple[int, int]:
         """How many patches some labels name, and how many of them exactly."""
-        return len(set(self.find(labels).tolist()) - _NONE), len(self._exact.keys() & labels)
+        return int((np.unique(self.find(labels)) >= 0).sum()), len(self._exact.keys() & labels)
 
     def share(self, column: Column, prefix: int | None) -> float:
         """The share of a column's filled rows that hold an id."""

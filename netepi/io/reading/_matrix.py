@@ -86,7 +86,7 @@ def _melt(grid: Table, places: Places | None, read: Read) -> Table:
     long = replace(body, columns=[body.columns[key]], widths=np.full(len(body), 3)).take(row)
     columns = [*long.columns, Column.of_cells(sides["column"]).take(column), cells]
     names: Any = [("the row labels",), ("the column labels",), ("the cells",)]
-    return replace(long, columns=columns, names=names, shapes=None).take(~cells.blank)
+    return replace(long, columns=columns, names=names, shapes=None)
 
 
 def _matches(labels: list[str], known: Known, prefix: int | None) -> Ints:

@@ -22,7 +22,8 @@ class People:
     """One or more columns of people, added up in each row.
 
     ``values`` is NaN where no column has a number. ``withheld`` marks the rows with a blank or a
-    sign of suppression, and ``faulty`` those with any other text or a negative number.
+    sign of suppression, and ``faulty`` those with any other text or a negative number. Withheld
+    rows are ``unknown`` unless they say that nothing is there: a dash, or a value in ``missing``.
     """
 
     table: Table
@@ -30,6 +31,7 @@ class People:
     values: Floats
     withheld: Bools
     faulty: Bools
+    unknown: Bools
     decimal: str = "."
 
     def cell(self, row: int | np.integer) -> str:
@@ -37,11 +39,8 @@ class People:
         return " + ".join(self.table.columns[position][row] for position in self.positions)
 
     def absent(self) -> Bools:
-        """The rows whose gaps all say that nothing is there: a dash, or a value in ``missing``."""
-        columns = [self.table.columns[position] for position in self.positions]
-        stated = [c.test((_words.DASHES | _missing(self.table)).__contains__) for c in columns]
-        numbers = [column.numbers(self.decimal) >= 0 for column in columns]
-        return np.logical_or(stated, numbers).all(axis=0) & np.any(stated, axis=0)
+        """The rows with gaps, all of which say that nothing is there."""
+        return self.withheld & ~self.unknown & ~self.faulty
 
     def notation_hint(self, row: int | np.integer) -> str:
         """A remedy for a cell that is no number."""
@@ -60,26 +59,25 @@ class People:
     def followed_by(self, other: "People") -> "People":
         """Each row twice: with these people, and then with those of other columns."""
         table = self.table.take(np.tile(np.arange(len(self.table)), 2))
-        halves = ((p.values, p.withheld, p.faulty) for p in (self, other))
-        values, withheld, faulty = map(np.concatenate, zip(*halves, strict=True))
-        return People(table, self.positions + other.positions, values, withheld, faulty)
+        halves = ((p.values, p.withheld, p.faulty, p.unknown) for p in (self, other))
+        values, withheld, faulty, unknown = map(np.concatenate, zip(*halves, strict=True))
+        return People(table, self.positions + other.positions, values, withheld, faulty, unknown)
 
 
 def read_people(table: Table, positions: list[int], log: Log) -> People:
     """Read columns that count people. With no column, each row is one person."""
     if not positions:
         never = np.zeros(len(table), bool)
-        return People(table, [], np.where(table.widths > 1, 1.0, np.nan), never, never)
+        return People(table, [], np.where(table.widths > 1, 1.0, np.nan), never, never, never)
     column = Column.stack([table.columns[position] for position in positions])
     log.found(table.options, "decimal", mark := _decimal(table, column, positions, log))
     numbers = column.readings[mark].copy()
-    missing = _missing(table)
-    withheld = numbers == -1
-    for code in np.flatnonzero(~np.isfinite(numbers)):
+    withheld, stated = numbers == -1, np.zeros(len(numbers), bool)
+    missing = _words.DASHES | {tidy(cell_text(value)) for value in as_list(table.options.missing)}
+    for code in np.flatnonzero(~(numbers >= 0) | (missing != _words.DASHES)):
         label = column.text[code].as_py()
-        withheld[code] = _words.is_marker(label)
-    if missing:
-        withheld |= [label.removesuffix(".0") in missing for label in column.labels]
+        stated[code] = label in missing or label.removesuffix(".0") in missing
+        withheld[code] |= stated[code] or _words.is_marker(label)
     faulty = ~withheld & ~(np.isfinite(numbers) & (numbers >= 0))
     numbers[withheld | ~np.isfinite(numbers)] = np.nan
 
@@ -89,11 +87,11 @@ def read_people(table: Table, positions: list[int], log: Log) -> People:
         values = np.where(np.isnan(values), numbers[more], values + np.nan_to_num(numbers[more]))
     if len(positions) > 2:
         _refuse_total_among(table, positions, np.nan_to_num(numbers[codes]))
-    withheld, faulty = (
+    withheld, faulty, unknown = (
         marked[codes].any(axis=0) if marked.any() else np.zeros(len(values), bool)
-        for marked in (withheld, faulty)
+        for marked in (withheld, faulty, withheld & ~stated)
     )
-    return People(table, positions, values, withheld, faulty, mark)
+    return People(table, positions, values, withheld, faulty, unknown, mark)
 
 
 def _refuse_total_among(table: Table, positions: list[int], parts: Floats) -> None:
@@ -105,10 +103,6 @@ def _refuse_total_among(table: Table, positions: list[int], parts: Floats) -> No
             f"{name} in {table.source} is the sum of the other columns that it would be added to, "
             "which counts people twice. Give it alone, or only the others."
         )
-
-
-def _missing(table: Table) -> set[str]:
-    return {tidy(cell_text(value)) for value in as_list(table.options.missing)}
 
 
 def scale_of(people: People, scale: float | None, argument: str, log: Log) -> float:
@@ -139,14 +133,9 @@ def read_measure(
     column = table.columns[position].take(rows)
     marks = {table.options.decimal} if table.options.decimal else _shown(column)
     if not marks and _ambiguous(column).any():
-        mark = _mark(column)
-        marks = {mark} if degrees else _shown_elsewhere(table, [position])
-        marks = marks or ({"."} if table.separator == "," else set())
-        if not marks:
-            return None
-    if len(marks) > 1:
-        return None
-    return column.numbers(marks.pop() if marks else ".")
+        marks = {_mark(column)} if degrees else _shown_elsewhere(table, [position])
+        marks = marks or ({"."} if table.separator == "," else set(_OTHER))
+    return None if len(marks) > 1 else column.numbers(max(marks, default="."))
 
 
 def holds_measures(column: Column) -> bool:
@@ -195,10 +184,8 @@ def _decimal(table: Table, column: Column, positions: list[int], log: Log) -> st
     if table.options.decimal:
         return table.options.decimal
     shown, ambiguous = _shown(column), _ambiguous(column)
-    if len(shown) == 1:
-        return shown.pop()
-    if not shown and not ambiguous.any():
-        return "."
+    if len(shown) == 1 or not (shown or ambiguous.any()):
+        return max(shown, default=".")
 
     name, remedy = table.name(positions[0]), partial(table.options.remedy, "decimal")
     if shown:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import codecs
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
 from typing import Any
 
 import numpy as np
@@ -14,9 +14,6 @@ from netepi._errors import InputError, is_integer, require_choice, require_numbe
 Columns = str | int | Sequence[str | int]
 """A column's name or its position from 0, or a list of them."""
 
-_KEYS = ["encoding", "separator", "decimal", "header", "sheet", "member", "missing", "where"]
-_KEYS += ["layer"]
-_SHAPE_KEYS = ["id", "crs", "lon", "lat"]
 _INPUTS = {"flow_options": "flows", "patch_options": "patches", "geometry_options": "geometry"}
 _SEPARATORS = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";"}
 _CHOICES: dict[str, list[Any]] = {
@@ -47,7 +44,7 @@ class Options:
     missing: Any = ()
     where: Mapping[str | int, Any] = field(default_factory=dict)
     layer: str | None = None
-    id: Columns | None = None
+    id: Columns | None = None  # the last four are for shapes only
     crs: Any = None
     lon: str | int | None = None
     lat: str | int | None = None
@@ -58,7 +55,7 @@ class Options:
         if not isinstance(given, Mapping | None):
             raise InputError(f"{argument} is {show(given)}; give a mapping such as {{'sheet': 0}}.")
         values = {key: value for key, value in (given or {}).items() if value is not None}
-        keys = _KEYS + _SHAPE_KEYS * (argument == "geometry_options")
+        keys = [key.name for key in fields(cls)[1 : None if argument == "geometry_options" else -4]]
         for key, value in values.items():
             require_choice(f"A key of {argument}", key, keys)
             if wanted := _fault(key, value):

@@ -139,8 +139,8 @@ def _rows_of_places(ids: Column, people: People, read: Read) -> Bools:
     if skipped := int((~rows).sum()):
         example = table.quote(rows.argmin())
         read.note(f"Skipped {counted(skipped, 'row')} of headings and notes, such as {example}.")
-    partial = people.withheld & numbered & ~people.absent() if people.withheld.any() else False
-    _require_population(people, ids, rows & wanted & ~ids.blank & (people.faulty | partial))
+    lacking = people.faulty | (people.unknown & numbered)
+    _require_population(people, ids, rows & wanted & ~ids.blank & lacking)
     return rows
 
 

@@ -182,9 +182,9 @@ def _tables(read: Read) -> tuple[Flows | None, Any]:
     """The flows and the places. Each table's values help to find the other's columns."""
     if read.matrix_rows:
         grids = read_grids(read.flows, read.flow_options, [], read)
-        seen = [
-            grids[0].columns[p] for p in _matrix.label_positions(grids[0]) if not read.matrix_order
-        ]
+        seen = [grids[0].columns[p] for p in _matrix.label_positions(grids[0])]
+        places = None if read.patches is None else read_places(read, seen * (not read.matrix_order))
+        rows = _matrix.read_matrices(grids, places, read)
     else:
         asked = [read.origin, read.destination, read.count, read.count_back]
         table = read_table(read.flows, read.flow_options, asked, read)
@@ -194,13 +194,10 @@ def _tables(read: Read) -> tuple[Flows | None, Any]:
             if isinstance(read.flows, pd.DataFrame) or len(alone.ids) == 1:
                 return None, alone
         table.require_rows()
-        seen = _roles.end_hints(table, read)
-    places = None if read.patches is None else read_places(read, seen)
-    if read.matrix_rows:
-        rows = _matrix.read_matrices(grids, places, read)
-    else:
+        places = None if read.patches is None else read_places(read, _roles.end_hints(table, read))
         rows = _flows.read_flows(table, places, read)
-    read.figures.update(flow_files=rows.table.files, flow_rows=len(rows.table))
+    empty = int(rows.table.columns[2].blank.sum()) if read.matrix_rows else 0
+    read.figures.update(flow_files=rows.table.files, flow_rows=len(rows.table) - empty)
     if (scale := scale_of(rows.people, read.count_scale, "count_scale", read)) != 1:
         rows.people.values[:] *= scale
     return rows, places
@@ -235,9 +232,7 @@ def _flows_alone(rows: Flows, read: Read) -> tuple[pd.DataFrame, pd.DataFrame]:
         "With no patch table, each population is the people whom the flows count there, stayers "
         "included. Residents whom the flows do not cover are not in the network."
     )
-    return pd.DataFrame(
-        {"population": _pairs.by_origin(pairs)}, index=pd.Index(ids, name="id")
-    ), pairs
+    return pd.DataFrame({"population": _pairs.by_origin(pairs)}, pd.Index(ids, name="id")), pairs
 
 
 def _network(places: Places | pd.DataFrame, pairs: pd.DataFrame | None, read: Read) -> PatchNetwork:

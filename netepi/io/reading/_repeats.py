@@ -8,9 +8,10 @@ import pandas as pd
 from netepi._arrays import Bools, Floats, Ints
 from netepi._display import counted
 from netepi._errors import InputError, listed
-from netepi.io.reading import _words
+from netepi.io.reading import _ids, _words
 from netepi.io.reading._options import Log, Read
 from netepi.io.reading._table import Table
+from netepi.io.reading._totals import RARELY, block_totals
 
 
 def varying(table: Table, group: Ints, used: Sequence[int]) -> list[int]:
@@ -131,4 +132,13 @@ def of_ids(rows: Repeats, repeated: Bools, labels: list[str], read: Read) -> Boo
         text = f"Added up {what} They differ in {table.name(p)}.{rows.remedies('', False)}"
         every = {**table.options.where, table.argument([p]): table.columns[p].labels}
         read.guess(text, table.options.argument, {"where": every})
-    return rows.counted(how, False, "repeated_ids", what, read)
+    added = rows.counted(how, False, "repeated_ids", what, read)
+    # A region's total may share its id with its parts, or with another place.
+    codes = [table.columns[p].codes for p in rows.differing if p not in rows.parts]
+    places = pd.Series(rows.values * added).groupby([rows.group, *codes], sort=False).sum()
+    own = places.index.get_level_values(0)
+    among = own.duplicated(keep=False) & (repeated & ~_ids.named_by(labels, read.keep))[own]
+    if sums := sorted({labels[i] for i in own[block_totals(places.to_numpy(), among, RARELY)]}):
+        text = f"Added up {what} But a row of {listed(sums)} is the sum of the rows beside it."
+        read.guess(f"{text} If it is a total, give id= columns that set it apart.", "keep", sums)
+    return added

@@ -83,8 +83,7 @@ def count_column(table: Table, taken: Sequence[int], log: Log) -> int:
     ]
     if not table.headed and len(plausible) > 1:
         plausible = [p for p in plausible if table.columns[p].numeric.sum() > 1]
-    tiers = [_exactly(table, others, {"count"}), named]
-    tiers += [_unless_doubtful(table, plausible, numeric)]
+    tiers = [_exactly(table, others, {"count"}), named, _unless_doubtful(table, plausible, numeric)]
     for found in [*tiers, [] if numeric else _exactly(table, others, _words.COUNT)]:
         if len(found) == 1:
             rivals = [p for p in plausible if not table.words(p) & (_words.ID | _words.DOUBTFUL)]
@@ -121,9 +120,21 @@ def _vouched(table: Table, role: str, chosen: int, rivals: list[int], log: Log) 
     elif rivals := _rivals(table.take(slice(2000)), chosen, rivals, role == "population"):
         back = " If one counts those who go the other way, give it as count_back=."
         doubt = f"could be {table.menu(rivals)}." + back * (role == "count")
+    elif name != role and (empty := _empty(table, chosen, role)):
+        doubt = f"could be {table.menu(empty)}, with few numbers or none."
     if doubt:
         log.guess(f"{took} {doubt}", role, key)
     return chosen
+
+
+def _empty(table: Table, chosen: int, role: str) -> list[int]:
+    """The columns, passed over for their gaps, whose heading is as likely as the chosen one's."""
+    telling = table.words(chosen) & (_words.COUNT | _words.POPULATION | _words.TOTAL)
+    wanted = (_words.COUNT if role == "count" else _words.POPULATION) | _words.TOTAL
+    named = [p for p, n in enumerate(table.names) if any(n) and p != chosen]
+    named = _plausible(table, [p for p in named if table.words(p) & wanted or not telling])
+    gappy = [p for p in named if table.columns[p].test(_words.is_marker).mean() > 0.5]
+    return [p for p in gappy if p not in _numeric(table, [])]
 
 
 def _rivals(table: Table, chosen: int, named: list[int], similar: bool) -> list[int]:
@@ -183,8 +194,7 @@ def _alike(candidates: list[Column], seen: list[Column]) -> bool:
 
 
 def _stated(table: Table, read: Read) -> list[list[int]]:
-    specs = {name: getattr(read, name) for name in _ENDS}
-    return [[] if spec is None else table.find(spec, name) for name, spec in specs.items()]
+    return [[] if (own := getattr(read, end)) is None else table.find(own, end) for end in _ENDS]
 
 
 def end_hints(table: Table, read: Read) -> list[Column]:
@@ -226,8 +236,9 @@ def end_columns(table: Table, known: Known | None, read: Read) -> list[list[int]
     for pair in _words.END_PAIRS:
         found = [_exactly(table, range(len(table.columns)), {name}) for name in pair]
         ends = found if not any(ends) and [*map(len, found)] == [1, 1] else ends
-    if absent := [name for name, end in zip(_ENDS, ends, strict=True) if not end]:
+    if not all(ends):  # then the end that was found by its name is in doubt too
         _refuse_matrix(table, known)
+        absent = [name for name in _ENDS if getattr(read, name) is None]
         example = " and ".join(f"{name}=" for name in absent)
         raise _ask(table, "the " + " and which the ".join(absent), example)
     if ends[0] == ends[1]:

@@ -15,20 +15,17 @@ from netepi.io.reading._options import Read
 from netepi.io.reading._patches import Places
 from netepi.io.reading._repeats import varying
 from netepi.io.reading._sources import ROW_LABELS
-
-# How seldom chance must explain a sum. A place without flows is suspect already.
-_RARELY = 0.002
-_SELDOM = 0.05
+from netepi.io.reading._totals import RARELY, SELDOM
 
 
 def settle(places: Places, flows: Flows | None, read: Read) -> Places:
     """The patches. Rows that may add up others are left out, refused or warned of."""
     linked, absent = np.full(len(places.ids), flows is None), np.isnan(places.people)
     if flows is not None:
-        named = flows.placed | ~np.isnan(flows.people.values)
+        named = (flows.placed & (not read.matrix_rows)) | ~np.isnan(flows.people.values)
         for end in flows.ends:
             if not linked.all():
-                linked[end if flows.placed.all() else end[(end >= 0) & named]] = True
+                linked[end if (flows.placed & named).all() else end[(end >= 0) & named]] = True
         if needed := places.named(absent & linked):
             row = (places.patch == places.ids.index(needed[0])).argmax()
             raise InputError(
@@ -50,7 +47,7 @@ def settle(places: Places, flows: Flows | None, read: Read) -> Places:
     alone = doubted & ~linked
     if flows is not None and read.unlinked != "drop":
         _report_unlinked(places, alone, read)
-    for among, chance in [(alone & (read.unlinked is None), _SELDOM), (doubted & linked, _RARELY)]:
+    for among, chance in [(alone & (read.unlinked is None), SELDOM), (doubted & linked, RARELY)]:
         if (found := _totals.block_totals(places.people, among, chance)).any():
             raise InputError(_either(places, found, "the sum of the rows just above or below"))
     if read.unlinked == "drop":

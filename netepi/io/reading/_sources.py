@@ -70,8 +70,12 @@ def read_layers(
         return {"": _one(_sheets(file, options), "sheet", names, log)}
     if file.kind == "text":
         return {"": read_text(file, options, log)}
-    parquet = file.kind == "parquet"
-    frames = {"": _parquet(file)} if parquet else _boundaries.layers(file, options, log)
+    if file.kind == "parquet":
+        table = from_frame(_parquet(file), file.name, options)
+        # A text that is stored once takes room in every row that repeats it.
+        require_room(file.name, sum(int(c.sizes @ [*map(len, c.labels)]) for c in table.columns))
+        return {"": table}
+    frames = _boundaries.layers(file, options, log)
     label = "{} ({})" if len(frames) > 1 else "{}"
     return {n: from_frame(f, label.format(file.name, n), options) for n, f in frames.items()}
 
@@ -133,7 +137,7 @@ def _parquet(file: File) -> pd.DataFrame:
             import geopandas
 
             return geopandas.read_parquet(io.BytesIO(file.data))
-        # A text that is stored once is held once, however many rows repeat it.
+        # Repeated texts are not spelt out before their size is known.
         texts = range(about.num_columns)
         return pq.ParquetFile(pa.BufferReader(file.data), read_dictionary=texts).read().to_pandas()
 

@@ -8,6 +8,9 @@ from scipy.special import pdtrc
 from netepi._arrays import Bools, Floats, Ints
 from netepi.io.reading._words import is_total
 
+# How seldom chance must explain a sum. A place without flows is suspect already.
+RARELY, SELDOM = 0.002, 0.05
+
 
 def labelled_totals(labels: Sequence[str]) -> Bools:
     """Which labels name a total. If most do, the word is part of the places' names."""
@@ -66,10 +69,8 @@ def are_sums(people: Floats, parts: Bools, *, rounded: bool = True) -> Bools:
     for start, wanted in ((rows, sums[:-1] - people), (rows + 1, sums[1:] + people)):
         above = np.searchsorted(sums, wanted).clip(1, len(people))
         for end in (above - 1, above):
-            length = abs(end - start)
-            found |= _equal(people, abs(sums[end] - sums[start]), length * rounded) & (
-                length > 1 - rounded
-            )
+            length, run = abs(end - start), abs(sums[end] - sums[start])
+            found |= _equal(people, run, length * rounded) & (length > 1 - rounded)
     return found
 
 

@@ -79,7 +79,7 @@ NOT_PEOPLE = (
     | MARGIN
 )
 # A column of these is not taken for people merely because there is no other.
-DOUBTFUL = _set("mode purpose households dwellings houses price fare")
+DOUBTFUL = _set("mode purpose households dwellings houses price fare cod codigo geoid pid uid")
 PART = _set("male female men women m f urban rural under over aged share percent pct")
 TOTAL = _set(
     "total totals subtotal sum insgesamt gesamt summe zusammen totale totaal totalt totaux "
@@ -137,10 +137,8 @@ def is_marker(text: str) -> bool:
 
 def is_total(label: str) -> bool:
     """Whether a label, such as ``Total``, ``All ages`` or ``Bayern insgesamt``, names a total."""
-    if label.isdigit() or not _SPELT(label):
-        return False
     # ALL and SUM in capitals are also the codes of places.
-    if len(label) == 3 and label.isupper():
+    if not _SPELT(label) or (len(label) == 3 and label.isupper()):
         return False
     folded = fold(label)
     parts = re.findall(r"[^\W\d_]+", folded)
