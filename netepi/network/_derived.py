@@ -14,7 +14,7 @@ from netepi.network._columns import aligned, positions
 from netepi.network._tables import Draft, Tables
 
 
-class Flows(NamedTuple):
+class Travellers(NamedTuple):
     """People at the travel equilibrium, with no births or deaths."""
 
     home: Floats  # by patch
@@ -22,7 +22,7 @@ class Flows(NamedTuple):
     away: Floats  # by edge; 0 for one-way moves
 
 
-def flows(network: Tables, people: Floats | None = None) -> Flows:
+def flows(network: Tables, people: Floats | None = None) -> Travellers:
     """The counts that the network's rates stand for, with its own or other populations."""
     people = network.population.to_numpy() if people is None else people
     travel = network._edge_values("travel")
@@ -30,7 +30,7 @@ def flows(network: Tables, people: Floats | None = None) -> Flows:
     if network.round_trips:
         away_per_home = ratio(travel, network._edge_values("return_rate"))
     home = people / (1 + sum_by(network._origin, away_per_home, network.n_patches))
-    return Flows(home, home[network._origin] * travel, home[network._origin] * away_per_home)
+    return Travellers(home, home[network._origin] * travel, home[network._origin] * away_per_home)
 
 
 def subnetwork(network: Tables, ids: Iterable[Hashable] | Hashable) -> Draft:

@@ -11,9 +11,10 @@ from netepi.simulation._interventions import (
     When,
 )
 from netepi.simulation._many import simulate_many
+from netepi.simulation._replay import replay
 from netepi.simulation._rt import rt
 from netepi.simulation._rules import Switch
-from netepi.simulation._run import Run, replay
+from netepi.simulation._run import Run
 from netepi.simulation._series import MobilitySeries, TransmissionSeries
 from netepi.simulation._simulate import simulate
 from netepi.simulation._start import Start, seed

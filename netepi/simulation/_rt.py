@@ -12,7 +12,8 @@ from netepi._days import Calendar, Moment
 from netepi._errors import InputError, require_type
 from netepi._progress import progress_bar
 from netepi.models import NextGeneration
-from netepi.simulation._run import Run, replay
+from netepi.simulation._replay import replay
+from netepi.simulation._run import Run
 
 
 def rt(

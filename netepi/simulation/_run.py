@@ -2,11 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
-from contextlib import closing
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -14,13 +13,13 @@ import pandas as pd
 from netepi._arrays import Floats, frozen, ratio
 from netepi._days import Calendar, Moment
 from netepi._display import Printable, counted
-from netepi._errors import InputError, listed, require_choice, require_type, show
-from netepi.models import Model, System
+from netepi._errors import InputError, listed, require_choice, show
+from netepi.models import Model
 from netepi.network import PatchNetwork
 from netepi.simulation._counts import OF_DISEASE, Link
 from netepi.simulation._declaration import Intervention
 from netepi.simulation._interventions import When
-from netepi.simulation._march import Options, integrate, march, reach
+from netepi.simulation._march import Options, integrate
 from netepi.simulation._output import Output
 from netepi.simulation._rules import Switch
 from netepi.simulation._start import Start
@@ -364,8 +363,9 @@ class Run(Printable):
         """The exact last state. A run from a file of version 1 is made again to find it."""
         if self._end is not None:
             return self._end
-        (last,) = replay(self, self.days[-1:])
-        return Start(last.state, np.zeros((0, len(self.model._homes))))
+        state = self._first_state()
+        integrate(self._timeline(), state, Options.of_run(self.settings), None)
+        return Start(state, np.zeros((0, len(self.model._homes))))
 
     def _day_row(self, day: Moment) -> int:
         """The position of an output time."""
@@ -432,29 +432,3 @@ def run_of(
         _switches=tuple(timeline.switches),
         **kept,
     )
-
-
-class Snapshot(NamedTuple):
-    """A run's state by compartment and site, and the equations that hold at that moment."""
-
-    day: float
-    state: Floats
-    system: System
-
-
-def replay(run: Run, days: Floats | None = None) -> Iterator[Snapshot]:
-    """Integrate a run again, for the state of every site on increasing days (or its own)."""
-    require_type("run", run, Run, "a run that simulate made")
-    state, wanted = run._first_state(), run.days if days is None else days
-    options = Options.of_run(run.settings)
-    timeline = run._timeline(np.union1d(run.days[:1], wanted))
-    output = Output.none(timeline.system(timeline.start))
-    with closing(options.integrator(timeline)) as integrator:
-        for period in march(timeline, integrator, state, options):
-            last = period.start == period.end
-            for day in wanted[(wanted >= period.start) & ((wanted < period.end) | last)].tolist():
-                season = run.model._homes.repeated(timeline.season(day))
-                now = state if last else reach(integrator, day, output).state()
-                yield Snapshot(day, now, period.system.with_transmission(season))
-            if not last:
-                reach(integrator, period.end, output)

@@ -26,7 +26,7 @@ _ROLES = ("origin", "destination", "count", "count_back")
 
 
 @dataclass(frozen=True, eq=False)
-class Flows:
+class FlowRows:
     """The rows of a long table, with the ids at both ends. ``used`` are the columns read.
 
     `locate` sets ``ends``: each row's positions in ``ids``, or `UNKNOWN`, `TOTAL` or `EXCLUDED`.
@@ -59,7 +59,7 @@ class Flows:
         return people.groupby(level=0).sum().sort_values(ascending=False, kind="stable").to_dict()
 
 
-def read_flows(table: Table, places: Places | None, read: Read) -> Flows:
+def read_flows(table: Table, places: Places | None, read: Read) -> FlowRows:
     """Find the origin, destination and count of each row of a long table."""
     known = Known(places.ids) if places else None
     ends = _roles.end_columns(table, known, read)
@@ -91,7 +91,7 @@ def read_flows(table: Table, places: Places | None, read: Read) -> Flows:
     if back:
         people = people.followed_by(read_people(table, back, read))
         origin, destination = map(Column.stack, permutations([origin, destination]))
-    return Flows(origin, destination, people, (*taken, *counts, *back))
+    return FlowRows(origin, destination, people, (*taken, *counts, *back))
 
 
 def _filled(people: People, position: int, other: list[int], side: int, log: Log) -> Column:
@@ -114,7 +114,7 @@ def _filled(people: People, position: int, other: list[int], side: int, log: Log
     return column.take(np.where(table.columns[other[-1]].blank, np.arange(len(table)), above))
 
 
-def own_ids(flows: Flows, read: Read) -> list[str]:
+def own_ids(flows: FlowRows, read: Read) -> list[str]:
     """The patches of flows that come without a patch table: the ids found at both ends.
 
     An id at one end only is often a total or "abroad", so the user must ask for it.
@@ -131,7 +131,7 @@ def own_ids(flows: Flows, read: Read) -> list[str]:
     return sorted({ids[i] for i in np.flatnonzero(~gone)})
 
 
-def locate(flows: Flows, ids: list[str], totals: tuple[str, ...], read: Read) -> Flows:
+def locate(flows: FlowRows, ids: list[str], totals: tuple[str, ...], read: Read) -> FlowRows:
     """Find each row's two patches."""
     known, ends = Known(ids), []
     for column, other in permutations([flows.origin, flows.destination]):
@@ -148,7 +148,7 @@ def locate(flows: Flows, ids: list[str], totals: tuple[str, ...], read: Read) ->
     return replace(flows, ids=ids, ends=ends)
 
 
-def usable_rows(flows: Flows, read: Read) -> Bools:
+def usable_rows(flows: FlowRows, read: Read) -> Bools:
     """The rows that count people between two patches. All others are reported, or refused."""
     people, table, placed = flows.people, flows.table, flows.placed
     origin, destination = flows.ends
@@ -214,7 +214,7 @@ def _report_suppressed(people: People, rows: Bools, met: np.bool_, read: Read) -
         read.guess(f"{text} If they hide people, fill them in.", "flow_options", missing)
 
 
-def _refuse_faulty_rows(flows: Flows, numbered: Bools) -> None:
+def _refuse_faulty_rows(flows: FlowRows, numbered: Bools) -> None:
     people, table, placed = flows.people, flows.table, flows.placed
     last = np.append(table.file[1:] != table.file[:-1], True)
     short = (table.widths <= max(flows.used)) & (placed | (last & (flows.ends[0] >= 0)))
@@ -233,7 +233,7 @@ def _refuse_faulty_rows(flows: Flows, numbered: Bools) -> None:
         )
 
 
-def _described_as_totals(flows: Flows, unknown: Bools) -> Bools:
+def _described_as_totals(flows: FlowRows, unknown: Bools) -> Bools:
     """The rows whose unknown id, such as 96, is called a total wherever it stands."""
     rows = np.flatnonzero(unknown)
     if not rows.size:
@@ -260,7 +260,7 @@ def _shares(people: dict[str, float], everyone: float, most: int = 6) -> str:
 
 
 def _unknown_error(
-    flows: Flows, unknown: Bools, described: Bools, everyone: float, read: Read
+    flows: FlowRows, unknown: Bools, described: Bools, everyone: float, read: Read
 ) -> InputError:
     places, totals = flows.strangers(unknown & ~described), flows.strangers(described)
     found = [_shares(places, everyone), f"the totals {listed(totals)}" if totals else ""]

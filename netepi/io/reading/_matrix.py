@@ -12,7 +12,7 @@ from netepi._display import counted
 from netepi._errors import InputError, listed
 from netepi.io.reading import _ids, _words
 from netepi.io.reading._column import Column
-from netepi.io.reading._flows import Flows
+from netepi.io.reading._flows import FlowRows
 from netepi.io.reading._ids import Known
 from netepi.io.reading._layout import without_blanks
 from netepi.io.reading._numbers import read_people
@@ -30,7 +30,7 @@ def label_positions(grid: Table) -> list[int]:
     return sorted({*range(min(width, _LEFT_COLUMNS)), *([width - 1] if grid.headed else [])})
 
 
-def read_matrices(grids: list[Table], places: Places | None, read: Read) -> Flows:
+def read_matrices(grids: list[Table], places: Places | None, read: Read) -> FlowRows:
     """The cells of one or more matrices, as flows."""
     table = concatenate([_melt(grid, places, read) for grid in grids])
     ends = [_ids.build([column], read.prefix) for column in table.columns[:2]]
@@ -38,7 +38,7 @@ def read_matrices(grids: list[Table], places: Places | None, read: Read) -> Flow
     if np.isclose(2 * np.nansum(people.values[ends[0].blank]), np.nansum(people.values)):
         ends[0] = ends[0].relabelled(label or "Total" for label in ends[0].labels)
     origin, destination = ends if read.matrix_rows == "origin" else ends[::-1]
-    return Flows(origin, destination, people, (0, 1, 2))
+    return FlowRows(origin, destination, people, (0, 1, 2))
 
 
 def _labelled(grid: Table, places: Places) -> Table:

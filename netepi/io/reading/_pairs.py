@@ -13,7 +13,7 @@ from netepi._arrays import Bools, Floats, Ints
 from netepi._errors import InputError, listed
 from netepi.io.reading import _words
 from netepi.io.reading._column import looked_up
-from netepi.io.reading._flows import Flows, usable_rows
+from netepi.io.reading._flows import FlowRows, usable_rows
 from netepi.io.reading._numbers import holds_measures, read_measure
 from netepi.io.reading._options import Read
 from netepi.io.reading._repeats import Repeats
@@ -26,7 +26,7 @@ _FORMS = ["%Y-%m-%d", "%Y%m%d", "%m-%d-%y", "%d-%m-%y", "%m-%d-%Y", "%d-%m-%Y", 
 _EDGE_COLUMNS = ["origin", "destination", "count", "travel", "return_rate"]
 
 
-def merge(flows: Flows, read: Read) -> pd.DataFrame:
+def merge(flows: FlowRows, read: Read) -> pd.DataFrame:
     """The distinct pairs in order, with their usable rows added up, and their other columns."""
     usable, people = usable_rows(flows, read), flows.people.values
     read.figures["first_flows"] = [
@@ -52,7 +52,7 @@ def merge(flows: Flows, read: Read) -> pd.DataFrame:
     return pd.DataFrame({"origin": home, "destination": away, "count": values} | others, copy=False)
 
 
-def _other_columns(flows: Flows, rows: Ints, again: Bools, read: Read) -> dict[str, Floats]:
+def _other_columns(flows: FlowRows, rows: Ints, again: Bools, read: Read) -> dict[str, Floats]:
     """The other named columns of numbers that have one value for each pair.
 
     ``again`` marks the ``rows``, after the first, that repeat the pair before them.
@@ -98,7 +98,7 @@ def _in_order(origin: Ints, destination: Ints, usable: Bools) -> tuple[Ints, Int
     return order, np.repeat(homes, np.diff(ordered.indptr)), ordered.indices
 
 
-def _to_add(flows: Flows, at: Ints, pair: Ints, read: Read) -> Bools:
+def _to_add(flows: FlowRows, at: Ints, pair: Ints, read: Read) -> Bools:
     """Which to add up, of the rows of a flow table that repeat a pair."""
     table, how = flows.table.take(at), read.repeated_pairs
     # With a prefix, rows of different places share a pair by design.

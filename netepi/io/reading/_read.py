@@ -8,8 +8,8 @@ import pandas as pd
 
 from netepi._days import Days
 from netepi._errors import InputError, require_choice, show
-from netepi.io.reading import _flows, _ids, _matrix, _names, _pairs, _roles, _settle, _shapes
-from netepi.io.reading._flows import Flows
+from netepi.io.reading import _flows, _ids, _matrix, _names, _pairs, _roles, _selection, _shapes
+from netepi.io.reading._flows import FlowRows
 from netepi.io.reading._numbers import scale_of
 from netepi.io.reading._options import Columns, Read
 from netepi.io.reading._patches import Places, read_places
@@ -140,7 +140,7 @@ def read_network(
     timing(kind, period_days, stay_days)
     rows, places = _tables(read)
     if rows is None:
-        return _network(_settle.settle(places, None, read), None, read)
+        return _network(_selection.select(places, None, read), None, read)
     places, pairs = _flows_alone(rows, read) if places is None else _joined(rows, places, read)
     del rows  # the cells of a national table are most of the memory in use
     return _network(places, pairs, read)
@@ -175,10 +175,10 @@ def read_patches(
     {'Ely': 20.0, 'Wells': 11.0}
     """
     read = Read({**(read_network.__kwdefaults__ or {}), **locals()})
-    return _network(_settle.settle(read_places(read, []), None, read), None, read)
+    return _network(_selection.select(read_places(read, []), None, read), None, read)
 
 
-def _tables(read: Read) -> tuple[Flows | None, Any]:
+def _tables(read: Read) -> tuple[FlowRows | None, Any]:
     """The flows and the places. Each table's values help to find the other's columns."""
     if read.matrix_rows:
         grids = read_grids(read.flows, read.flow_options, [], read)
@@ -203,7 +203,7 @@ def _tables(read: Read) -> tuple[Flows | None, Any]:
     return rows, places
 
 
-def _joined(rows: Flows, places: Places, read: Read) -> tuple[Places, pd.DataFrame]:
+def _joined(rows: FlowRows, places: Places, read: Read) -> tuple[Places, pd.DataFrame]:
     """The patches, and the people between them."""
     ids = _ids.restore_zeros(places.ids, rows.origin.labels + rows.destination.labels)
     if changed := [(old, new) for old, new in zip(places.ids, ids, strict=True) if old != new]:
@@ -212,13 +212,13 @@ def _joined(rows: Flows, places: Places, read: Read) -> tuple[Places, pd.DataFra
             "leading zeros, such as {!r} to {!r}.".format(*min(changed))
         )
     located = _flows.locate(rows, ids, places.totals, read)
-    places = _settle.settle(replace(places, ids=ids), located, read)
+    places = _selection.select(replace(places, ids=ids), located, read)
     if places.ids != ids:
         located = _flows.locate(rows, places.ids, places.totals, read)
     return places, _pairs.as_people(_pairs.merge(located, read), places.people, read)
 
 
-def _flows_alone(rows: Flows, read: Read) -> tuple[pd.DataFrame, pd.DataFrame]:
+def _flows_alone(rows: FlowRows, read: Read) -> tuple[pd.DataFrame, pd.DataFrame]:
     """Patches whose residents are everyone that the flows count, stayers included."""
     ids = _flows.own_ids(rows, read)
     pairs = _pairs.merge(_flows.locate(rows, ids, (), read), read) if ids else None
@@ -237,7 +237,7 @@ def _flows_alone(rows: Flows, read: Read) -> tuple[pd.DataFrame, pd.DataFrame]:
 
 def _network(places: Places | pd.DataFrame, pairs: pd.DataFrame | None, read: Read) -> PatchNetwork:
     """The network, with names and shapes if any input has them, and the log as its account."""
-    table = _settle.patch_frame(places, read) if isinstance(places, Places) else places
+    table = _selection.patch_frame(places, read) if isinstance(places, Places) else places
     table = _names.with_names(table, table, "the patch table", read)
     if read.geometry is not None:
         table = _shapes.from_source(table, read)

@@ -9,7 +9,7 @@ from netepi._arrays import Bools
 from netepi._display import counted
 from netepi._errors import InputError, listed
 from netepi.io.reading import _ids, _totals
-from netepi.io.reading._flows import Flows
+from netepi.io.reading._flows import FlowRows
 from netepi.io.reading._numbers import typed_values
 from netepi.io.reading._options import Read
 from netepi.io.reading._patches import Places
@@ -18,7 +18,7 @@ from netepi.io.reading._sources import ROW_LABELS
 from netepi.io.reading._totals import RARELY, SELDOM
 
 
-def settle(places: Places, flows: Flows | None, read: Read) -> Places:
+def select(places: Places, flows: FlowRows | None, read: Read) -> Places:
     """The patches. Rows that may add up others are left out, refused or warned of."""
     linked, absent = np.full(len(places.ids), flows is None), np.isnan(places.people)
     if flows is not None:
@@ -70,7 +70,7 @@ def _either(places: Places, which: Bools, what: str) -> str:
     )
 
 
-def _flows_are_totals(position: int, flows: Flows) -> bool:
+def _flows_are_totals(position: int, flows: FlowRows) -> bool:
     """Whether the flows into a place, or out of it, equal those among all others."""
     ends, counts = flows.ends, np.where(flows.placed, flows.people.values, 0)
     leaves, enters = (end == position for end in ends)
