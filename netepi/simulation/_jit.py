@@ -1,4 +1,9 @@
-"""Compiling with numba, with a disk cache that many processes can share."""
+"""Compiling with numba, with a disk cache that many processes can share.
+
+All that netepi uses of numba's private interface and of LLVM is here: the option ``_nrt``,
+`on_stack` and `fused`. They are why pyproject.toml sets numba a ceiling. Should they fail,
+deterministic runs go on in NumPy, and stochastic runs are compiled without them.
+"""
 
 from __future__ import annotations
 
@@ -15,8 +20,9 @@ from typing import Any
 from netepi._errors import NetepiError
 
 OPTIONS = {"error_model": "numpy", "fastmath": {"contract"}, "_nrt": False}
-"""Kernels allocate nothing, so they need not count references to their arrays. That option is all
-that netepi uses of numba's private interface, and is why pyproject.toml sets it a ceiling."""
+"""Kernels allocate nothing, so they need not count references to their arrays."""
+
+LANES = 64
 
 COMPILER = threading.Lock()
 """Held while numba is imported or at work. A fork waits for it, or its child would hang."""
@@ -30,6 +36,26 @@ _PATIENCE_SECONDS = 1.5
 
 class CompilerFailure(NetepiError):
     """The installed numba cannot compile a kernel."""
+
+
+def on_stack(typing: Any) -> Any:
+    """The address of ``LANES`` floats on the caller's stack, known to overlap nothing else."""
+    from numba import float64, types
+
+    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        with builder.goto_entry_block():
+            address = builder.alloca(context.get_value_type(float64), LANES)
+        address.align = 64
+        return address
+
+    return types.CPointer(float64)(), build
+
+
+def fused(typing: Any, a: Any, b: Any, c: Any) -> Any:
+    """``a * b + c``, rounded once on every processor."""
+    from numba import float64
+
+    return float64(float64, float64, float64), lambda _, builder, __, terms: builder.fma(*terms)
 
 
 def compile_kernel(function: Any, arguments: tuple[Any, ...]) -> Callable[..., Any]:
@@ -74,7 +100,7 @@ def _compiled(function: Any, arguments: tuple[Any, ...]) -> Callable[..., Any]:
 
     types = tuple(numba.typeof(argument) for argument in arguments)
     digest = hashlib.sha256(repr((types, _processor(), OPTIONS, numba.__version__)).encode())
-    for source in sorted(Path(inspect.getfile(function)).parent.glob("*.py")):
+    for source in [Path(__file__), *sorted(Path(inspect.getfile(function)).parent.glob("*.py"))]:
         digest.update(source.read_bytes())
     named = FunctionType(function.__code__, function.__globals__)
     named.__qualname__ = f"{function.__name__}_{digest.hexdigest()[:16]}"

@@ -1,3 +1,7 @@
+import subprocess
+import sys
+from pathlib import Path
+
 import numpy as np
 import pytest
 from scipy import stats
@@ -96,3 +100,15 @@ def test_dealing_is_multinomial(people, rows):
     values = np.array([v for v in np.ndindex((people + 1,) * 6) if sum(v) == people])
     law = stats.multinomial.pmf(values, people, weight / weight.sum())
     assert fit(counts.reshape(-1, 6), values, law) > 1e-3
+
+
+def test_the_laws_hold_where_the_private_interface_of_numba_fails():
+    script = (
+        "import pytest, netepi as ne; from netepi.simulation import _jit\n"
+        "_jit.on_stack = lambda typing: 1 / 0\n"
+        "with pytest.warns(ne.NetepiWarning, match='slower'):\n"
+        "    from tests.stochastic import test_random\n"
+        "test_random.test_logarithms_and_exponentials_are_good_to_rounding()\n"
+        "test_random.test_binomial_counts_among_others(1000)\n"
+    )
+    subprocess.run([sys.executable, "-c", script], cwd=Path(__file__).parents[2], check=True)

@@ -4,10 +4,34 @@ from collections.abc import Callable
 from functools import wraps
 from typing import Any
 
-from numba import float64, njit, types
+import numpy as np
+from numba import njit
 from numba.extending import intrinsic
 
-from netepi.simulation._jit import OPTIONS, compile_kernel
+from netepi._errors import warn
+from netepi.simulation import _jit
+from netepi.simulation._jit import COMPILER, LANES, OPTIONS, compile_kernel
+
+_intrinsic: Callable[[Any], Any] = intrinsic
+lanes, fma = _intrinsic(_jit.on_stack), _intrinsic(_jit.fused)
+
+
+def _trial(x: float) -> float:
+    room = lanes()
+    room[0] = fma(x, x, x)
+    return float(room[0])
+
+
+try:
+    with COMPILER:
+        njit("float64(float64)", **OPTIONS)(_trial)
+except Exception:
+    warn(
+        "This numba cannot compile netepi's fastest code. Stochastic runs will be slower, and a "
+        "seed may give other draws than elsewhere. Install a version of numba that netepi allows."
+    )
+    del OPTIONS["_nrt"]
+    lanes, fma = njit(lambda: np.empty(LANES)), njit(lambda a, b, c: a * b + c)
 
 # The compiler may not fuse arithmetic, or rounding would differ between processors.
 _INNER_OPTIONS: dict[str, Any] = {**OPTIONS, "fastmath": False}
@@ -18,29 +42,6 @@ inner: Callable[[Any], Any] = njit(**_INNER_OPTIONS)
 
 inlined: Callable[[Any], Any] = njit(forceinline=True, **_INNER_OPTIONS)
 """The same, for a function that must not keep a loop from being vectorised."""
-
-_intrinsic: Callable[[Any], Any] = intrinsic
-
-LANES = 64
-
-
-@_intrinsic
-def lanes(typing: Any) -> Any:
-    """The address of ``LANES`` floats on the caller's stack, known to overlap nothing else."""
-
-    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        with builder.goto_entry_block():
-            address = builder.alloca(context.get_value_type(float64), LANES)
-        address.align = 64
-        return address
-
-    return types.CPointer(float64)(), build
-
-
-@_intrinsic
-def fma(typing: Any, a: Any, b: Any, c: Any) -> Any:
-    """``a * b + c``, rounded once on every processor."""
-    return float64(float64, float64, float64), lambda _, builder, __, terms: builder.fma(*terms)
 
 
 def kernel(function: Callable[..., None]) -> Callable[..., None]:

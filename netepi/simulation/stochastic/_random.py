@@ -14,7 +14,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from netepi._arrays import Floats, Ints
-from netepi.simulation.stochastic._compiled import LANES, fma, inlined, inner, lanes
+from netepi.simulation._jit import LANES
+from netepi.simulation.stochastic._compiled import fma, inlined, inner, lanes
 from netepi.simulation.stochastic._elementary import exp, log
 
 MANY_TRIALS = 2**52
