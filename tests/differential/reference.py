@@ -1,239 +1,210 @@
-"""The manual's equations on dense arrays, solved by SciPy. Nothing here comes from netepi.
+"""Solving the transcribed equations with SciPy. Nothing here comes from netepi."""
 
-People are held as ``x[compartment, home, place]``. Where nobody makes trips, the last axis has one
-entry. Axes are counted from the end, so that another can be put before the home's.
-"""
-
-from itertools import pairwise
+from collections import defaultdict
+from typing import NamedTuple
 
 import numpy as np
+from scipy import sparse
 from scipy.integrate import solve_ivp
 
-COUNTS = ("incidence",)
+from tests.differential.conditions import Unusable, chosen, in_force, over
+from tests.differential.equations import Equations
+
 FLOOR = 1e-60
 """The fewest people that the reference follows to its relative tolerance."""
+RTOL = 1e-8
+MOST_SWITCHES = 16
+LEAST_SLOPE = 0.01
+"""A level that changes by a smaller share a day does not fix the time of its crossing well."""
 
 
-class Shortage(Exception):
-    """The scenario seeds more cases than there are susceptible people at home."""
+class Solution(NamedTuple):
+    """Curves by name, as ``[time, group, patch]``; the counts are those since the start.
+
+    The times are the output's and enough others to show each curve's peak.
+    """
+
+    times: np.ndarray
+    residents: dict
+    present: dict
+    counts: dict
+    switches: list
+    """The rule, patch, day, new state and relative slope of each."""
 
 
-def by_home(values):
-    return np.array(values, dtype=float)[..., None]
+def output_times(start, end, every):
+    steps = np.round(start + every * np.arange(1, np.ceil((end - start) / every - 1e-9)), 12)
+    return np.array([start, *steps, end])
 
 
-def over(top, bottom):
-    return top / np.where(bottom > 0, bottom, np.inf)
-
-
-def chosen(n, patches):
-    return np.ones(n, bool) if patches is None else np.isin(np.arange(n), patches)
-
-
-class Equations:
-    """What holds from one day until the next change."""
-
-    def __init__(self, scenario, day=None):
-        self.kind, self.options = scenario["kind"], scenario["options"]
-        self.disease = disease = scenario["disease"]
-        self.names, self.n = disease["compartments"], len(scenario["population"])
-        self.row = row = self.names.index
-        self.rates, self.back = np.array(scenario["travel"]), np.array(scenario["return_rate"])
-        self.beta, self.scale, self.seasons = np.array(disease["beta"]), np.ones(self.n), []
-        self.steps = [(row(a), row(b), by_home(rate)) for a, b, rate in disease["transitions"]]
-        self.infections = [(row(a), row(b), by_home(s)) for a, b, s in disease["infections"]]
-        self.weights = by_home([disease["infectious"].get(c, [0] * self.n) for c in self.names])
-        self.infectious = [row(c) for c in disease["infectious"]]
-        self.death = by_home([disease["death"][c] for c in self.names])
-        self.births = disease["recruitment"] or self.death[0, :, 0] * scenario["population"]
-        self.death[self.infectious] += by_home(disease["disease_death"])
-        self.at_home = np.eye(self.n) if self.kind == "residence" else np.ones((self.n, 1))
-        self.inflow = by_home(self.births) * self.at_home
-        self.mobile = by_home([self.options.get("travel", {}).get(c, 1) for c in self.names])
-        self.mixing = np.array(self.options.get("mixing", np.ones((self.n,) * 3)))
-        for one in scenario["interventions"] if day is not None else ():
-            if one.get("start", 0) <= day < (one.get("end") or np.inf):
-                getattr(self, one["kind"])(one, day)
-        self.leaving = self.rates.sum(axis=1)
-        self.visits = self.shares(0) if self.kind == "mixing" else np.eye(self.n)
-
-    # One method for each kind of intervention, called if it is in force.
-
-    def transmission(self, one, _):
-        self.scale *= np.where(chosen(self.n, one["patches"]), one["factor"], 1)
-
-    def travel(self, one, _):
-        either, origins, destinations = (
-            chosen(self.n, one.get(key)) for key in ("patches", "origins", "destinations")
-        )
-        edges = (either[:, None] | either) & origins[:, None] & destinations
-        if one.get("edges"):
-            edges &= [[[i, j] in one["edges"] for j in range(self.n)] for i in range(self.n)]
-        self.rates *= np.where(edges, one["factor"], 1)
-
-    def mobility(self, one, day):
-        table = zip(one["table"]["day"], one["table"]["factor"], strict=True)
-        self.rates *= [1, *(factor for start, factor in table if start <= day)][-1]
-
-    def vaccination(self, one, _):
-        if one["end"] is not None:
-            rate = -np.log(1 - self.vaccinated(one)) / (one["end"] - one["start"])
-            self.steps.append((0, self.row(one["into"]), rate))
-
-    def importation(self, *_):
-        pass
-
-    def seasonality(self, one, _):
-        self.seasons.append((np.array(one["amplitude"]), np.array(one["peak_day"]), one["period"]))
-
-    def vaccinated(self, one):
-        return by_home(one["coverage"] * chosen(self.n, one["patches"]) * one["efficacy"])
-
-    def happen(self, one, day, x):
-        """Apply an intervention to the people, if it is an event of this day."""
-        if one["kind"] == "importation" and one["day"] == day:
-            self.seed(x, one["infected"])
-        if one["kind"] == "vaccination" and one["start"] == day and one["end"] is None:
-            moved = x[0] * self.vaccinated(one)
-            x[0] -= moved
-            x[self.row(one["into"])] += moved
-
-    def seed(self, x, cases):
-        moved = by_home(cases) * self.at_home
-        if np.any((moved > 0) & (moved > 0.9 * x[0])):
-            raise Shortage
-        x[0] -= moved
-        x[self.infectious[0]] += moved
-
-    def shares(self, death):
-        """Each home's residents by place at the travel equilibrium."""
-        relative = np.eye(self.n) + over(self.rates, self.back + death)
-        return relative / relative.sum(axis=-1, keepdims=True)
-
-    def start(self, scenario):
-        residents = by_home([scenario["initial"].get(c, [0] * self.n) for c in self.names])
-        residents[0] = by_home(scenario["population"]) - residents.sum(axis=0)
-        x = residents * (self.shares(self.death[0]) if self.kind == "residence" else 1)
-        self.seed(x, scenario["infected"])
-        return x
-
-    def present(self, x):
-        """People by place."""
-        if self.kind == "residence":
-            return x.sum(axis=-2)
-        share = self.options.get("home_share", 0)
-        return (1 - share) * x[..., 0] @ self.visits + share * x[..., 0]
-
-    def contact(self, day, people):
-        """The force for each infectious person met, among people by compartment and place."""
-        beta, crowd = self.beta, people.sum(axis=0)
-        if media := self.disease["media"]:
-            seen = people[self.infectious].sum(axis=0).clip(0)
-            seen = (over(seen, crowd) if media["per_capita"] else seen) ** media["n"]
-            hill = media["form"] == "hill"
-            fall = seen / (media["k"] + seen) if hill else 1 - np.exp(-seen * media["k"])
-            beta = beta - fall * media["reduction"]
-        for amplitude, peak_day, period in self.seasons:
-            beta = beta * (1 + amplitude * np.cos(2 * np.pi * (day - peak_day) / period))
-        return self.scale * (over(beta, crowd) if self.disease["incidence"] == "standard" else beta)
-
-    def force(self, day, x):
-        sources = (self.weights * x).sum(axis=0)
-        if self.kind == "residence":
-            return self.contact(day, x.sum(axis=-2)) * (self.mixing * sources).sum(axis=-2)
-        people, sources = x[..., 0], sources[..., 0]
-        force = self.contact(day, people @ self.visits) * (sources @ self.visits) @ self.visits.T
-        if share := self.options.get("home_share"):
-            force = (1 - share) * force + share * self.contact(day, people) * sources
-        return force[..., None]
-
-    def movement(self, x):
-        if self.kind == "residence":
-            out = self.rates * np.diagonal(x, axis1=-2, axis2=-1)[..., None] - self.back * x
-            return out - self.at_home * out.sum(axis=-1, keepdims=True)
-        if self.kind == "migration":
-            moving = self.mobile * x[..., 0]
-            return (moving @ self.rates - moving * self.leaving)[..., None]
-        return 0
-
-    def change(self, day, x):
-        """The time derivative of the people, and that of each count by home in `COUNTS`."""
-        change, force, cases = self.movement(x) - self.death * x, self.force(day, x), 0
-        change[0] += self.inflow
-        for source, target, rate in self.steps:
-            flow = rate * x[source]
-            change[source] -= flow
-            change[target] += flow
-        for source, target, susceptibility in self.infections:
-            flow = susceptibility * force * x[source]
-            change[source] -= flow
-            change[target] += flow
-            cases = cases + flow
-        return change, [cases.sum(axis=-1)]
+def measures(scenario):
+    """Every intervention, those that rules switch included."""
+    return [each for one in scenario["interventions"] for each in (one, *one.get("then", ()))]
 
 
 def changes(scenario):
     days = {0.0}
-    for one in scenario["interventions"]:
+    for one in measures(scenario):
         days |= {one.get(key) or 0.0 for key in ("start", "end", "day")}
-        days |= set(one.get("table", {}).get("day", ()))
+        for table in (one.get("table"), one.get("doses_per_day")):
+            days |= set(table["day"] if isinstance(table, dict) else ())
     return sorted(day for day in days if day <= scenario["days"])
 
 
-def integrate(equations, x, start, times):
-    """The people at some times from ``start`` on, and the counts since then."""
-    counts = np.zeros((len(COUNTS), *x.shape[1:-1]))
+def excess(equations, rule, on, x):
+    """By patch, the share by which a rule's level has passed the threshold that it waits for."""
+    people = x[:, chosen(equations.g, rule["groups"])].sum(axis=(1, -1))
+    level = people[equations.rows.get(rule["quantity"], equations.infectious)].sum(axis=0)
+    if rule["per"]:
+        level = over(level, people.sum(axis=0)) * rule["per"]
+    falls = 1 - level / rule["below"] if rule["below"] else -1
+    passed = np.where(on, falls, level / rule["above"] - 1)
+    return np.where(chosen(equations.n, rule["patches"]), passed, -1)
 
-    def rhs(elapsed, y):
-        change, counted = equations.change(start + elapsed, y[: x.size].reshape(x.shape))
-        return np.concatenate([change, counted], axis=None)
 
+def integrate(equations, y, start, times, watched):
+    """Go through the times, or until a level passes its threshold.
+
+    Gives the vector at each time reached, then the last day, and the vector and its change then.
+    """
     # Values that must stay 0 are left out, or a stiff solver's rounding would seed them.
-    y = np.append(x, counts)
-    live, rng = y != 0, np.random.default_rng(0)
-    while np.any(reached := ~live & (rhs(0.1, live * rng.uniform(1, 2, len(y))) != 0)):
-        live |= reached
+    live, reach = y != 0, abs(equations.effects)
+    while np.any(
+        new := ~live & (reach @ (equations.hazards(0.1, 1.0 * live) * live[equations.source]) != 0)
+    ):
+        live |= new
+    effects, y = equations.effects[live], y.copy()
+    moves = np.arange(len(equations.source))
+    from_cells = sparse.csr_array(
+        (1.0 + 0 * moves, (moves, equations.source)), (len(moves), len(y))
+    )
+    from_cells = from_cells[:, live]
 
-    def live_rhs(elapsed, values):
+    def whole(values):
         y[live] = values
-        return rhs(elapsed, y)[live]
+        return y
 
-    found = np.tile(y, (len(times), 1))
-    if times[-1] > start:
-        options = {"rtol": 1e-10, "atol": FLOOR * 1e-10, "first_step": 1e-30}
-        solved = solve_ivp(
-            live_rhs, (0, times[-1] - start), y[live], "LSODA", times - start, **options
-        )
-        assert solved.success, solved.message
-        found[:, live] = solved.y.T
-    return found[:, : x.size].reshape(-1, *x.shape), found[:, x.size :].reshape(-1, *counts.shape)
+    def change(elapsed, values):
+        return effects @ (equations.hazards(start + elapsed, whole(values)) * y[equations.source])
+
+    def near_jacobian(elapsed, values):
+        return (effects * equations.hazards(start + elapsed, whole(values)) @ from_cells).toarray()
+
+    def passing(_, values):
+        return watched(whole(values)[: equations.one].reshape(equations.shape))
+
+    passing.terminal = True
+    solved = solve_ivp(
+        change,
+        (0, times[-1] - start),
+        y[live],
+        "LSODA",
+        times - start,
+        events=watched and passing,
+        jac=near_jacobian,
+        rtol=RTOL / 10 if watched else RTOL,  # An error in a switch's day shows in every count.
+        atol=FLOOR * RTOL,
+        first_step=1e-30,
+    )
+    assert solved.success, solved.message
+    found = np.zeros((len(solved.t), len(y)))
+    found[:, live] = np.reshape(solved.y, (live.sum(), -1)).T
+    if not solved.status:
+        return found, times[-1], found[-1], None
+    (elapsed,), (values,) = solved.t_events[0], solved.y_events[0]
+    speed = np.zeros(len(y))
+    speed[live] = change(elapsed, values)
+    return found, start + elapsed, whole(values), speed
+
+
+class March:
+    """A run on its way, from one change or switch to the next."""
+
+    def __init__(self, scenario):
+        self.scenario, self.given = scenario, Equations(scenario)
+        self.x, self.day = self.given.start(scenario), 0.0
+        plan = scenario["interventions"]
+        self.rules = {at: one for at, one in enumerate(plan) if one["kind"] == "when"}
+        self.on = {at: np.zeros(self.given.n, bool) for at in self.rules}
+        self.counts = defaultdict(lambda: np.zeros(self.given.people.shape))
+        self.people, self.present, self.counted, self.switches = [], [], [], []
+
+    def followed(self):
+        return [(at, rule) for at, rule in self.rules.items() if in_force(rule, self.day)]
+
+    def watched(self, x):
+        return max(excess(self.given, rule, self.on[at], x).max() for at, rule in self.followed())
+
+    def switch(self, speed=None):
+        for at, rule in self.rules.items():
+            on, slope = self.on[at], np.ones(self.given.n)
+            passed = excess(self.given, rule, on, self.x)
+            if speed is not None:
+                slope = (excess(self.given, rule, on, self.x + 1e-6 * speed) - passed) / 1e-6
+            flips = passed > -1e-9 if in_force(rule, self.day) else on
+            self.switches += [(at, p, self.day, not on[p], slope[p]) for p in np.flatnonzero(flips)]
+            self.on[at] = on ^ flips
+            hair = in_force(rule, self.day) and speed is None and np.any(abs(passed) < 1e-3)
+            if hair or np.any(slope[flips] < LEAST_SLOPE) or len(self.switches) > MOST_SWITCHES:
+                raise Unusable
+
+    def record(self, equations, x, counts):
+        self.people.append(x.sum(axis=-1))
+        self.present.append(equations.present(x))
+        self.counted.append((len(x), self.counts | counts))
+
+    def until(self, end, times):
+        """Go on to a day, recording at the times before it."""
+        while self.day < end:
+            now = Equations(self.scenario, self.day, self.on)
+            y = np.concatenate([self.x, 1, *(self.counts[name] for name in now.counts)], axis=None)
+            ahead = np.append(times[(times >= self.day) & (times < end)], end)
+            watched = self.watched if self.followed() else None
+            found, self.day, y, speed = integrate(now, y, self.day, ahead, watched)
+            found = found[ahead[: len(found)] < self.day]
+            people, counts = self.parts(now, found)
+            self.record(now, people, dict(zip(now.counts, counts.swapaxes(0, 1), strict=True)))
+            self.x, counts = self.parts(now, y)
+            self.counts.update(zip(now.counts, counts, strict=True))
+            if speed is not None:
+                self.switch(self.parts(now, speed)[0])
+
+    @staticmethod
+    def parts(now, y):
+        times = y.shape[:-1]
+        counts = y[..., now.one + 1 :].reshape(*times, len(now.counts), now.g, now.n)
+        return y[..., : now.one].reshape(*times, *now.shape).copy(), counts
+
+    def events(self):
+        for one in self.scenario["interventions"]:
+            for name, moved in self.given.happen(one, self.day, self.x):
+                self.counts[name] = self.counts[name] + moved
+        self.switch()
 
 
 def solve(scenario):
-    """The output times, and each curve by name with its peak; time is the first axis.
+    days, every, split = scenario["days"], scenario["every"], scenario["split"]
+    spans = (0, days), (0, split), (split, days)
+    times = [output_times(*span, every) for span in spans]
+    times = np.unique(np.concatenate([*times, changes(scenario), np.linspace(0, days, 200)]))
+    march = March(scenario)
+    for day in changes(scenario):
+        march.until(day, times)
+        march.events()
+    march.until(days, times)
+    march.record(Equations(scenario, days, march.on), march.x[None], {})
 
-    The peaks of people are those of the whole curve, which sparse output times may miss.
-    """
-    days, every = scenario["days"], scenario["every"]
-    output = np.append(np.round(every * np.arange(np.ceil(days / every - 1e-9)), 12), days)
-    starts = changes(scenario)
-    times = np.unique(np.concatenate([output, starts, np.linspace(0, days, 200)]))
-    x, before = Equations(scenario).start(scenario), 0
-    residents, present, counts = [], [], []
-    for start, end in pairwise([*starts, np.inf]):
-        equations = Equations(scenario, start)
-        for one in scenario["interventions"]:
-            equations.happen(one, start, x)
-        within = times[(times >= start) & (times <= end)]
-        people, counted = integrate(equations, x, start, within)
-        residents.extend(people[within < end].sum(axis=-1))
-        present.extend(equations.present(people[within < end]))
-        counts.extend(before + counted[within < end])
-        x, before = people[-1], before + counted[-1]
-    rows = np.isin(times, output)
-    curves = {"residents": np.array(residents), "present": np.array(present)}
-    found = {name: (curve[rows], curve.max(axis=0)) for name, curve in curves.items()}
-    for at, name in enumerate(COUNTS):
-        curve = np.diff(np.array(counts)[rows, at], axis=0, prepend=0)
-        found[name] = curve, curve.max(axis=0)
-    return output, found
+    def by_compartment(pieces):
+        people = np.concatenate(pieces)
+        return {c: people[:, rows].sum(axis=1) for c, rows in march.given.rows.items()}
+
+    shape = march.given.people.shape
+    counts = {
+        name: np.concatenate(
+            [np.zeros((n, *shape)) + part.get(name, 0) for n, part in march.counted]
+        )
+        for name in march.counts
+    }
+    dead = {c: counts.pop(c) for c in scenario["disease"]["dead"]}
+    residents, present = by_compartment(march.people) | dead, by_compartment(march.present)
+    return Solution(times, residents, present, counts, march.switches)

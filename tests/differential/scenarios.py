@@ -1,6 +1,12 @@
-"""Scenarios as plain data. Values by patch are lists, and patches are named by their position."""
+"""Scenarios as plain data. Patches and groups are named by their position.
+
+Values by patch are lists, and values by group and patch are lists of those.
+"""
 
 import numpy as np
+
+from tests.differential import measures
+from tests.differential.measures import chance, pick
 
 # Each disease's infections and transitions, and its infectious compartments.
 DISEASES = {
@@ -12,43 +18,42 @@ DISEASES = {
     "SEIRS": ("SE", "EI IR RS", "I"),
     "carriers": ("SI RI", "IR IC CR", "IC"),
     "leaky vaccine": ("SI VI", "SV VS IR", "I"),
+    "two doses": ("SE VE", "EI IR WS", "I"),
     "no symptoms": ("SE", "EI EA IR AR RS", "IA"),
     "fast and slow": ("SE SI", "EI IR RI", "I"),
 }
 
 
-def draw(rng):
-    """One scenario."""
+def draw(rng, crowded=False):
+    """One scenario. A ``crowded`` one has so many people and cases that chance matters little."""
+    g = pick(rng, 0, 0, 0, 0, 1, 2, 2, 2, 3, 3)
     n = int(rng.choice([1, 2, 3, 4, 5], p=[0.08, 0.3, 0.27, 0.2, 0.15]))
+    n = min(n, 6 - g)
     kind = pick(rng, "residence", "residence", "mixing", "migration")
-    alike = chance(rng, 0.35)
-    draws = Draws(rng, n, alike, days=pick(rng, 3.0, 40.0, 90.5, 150.0, 200.0, 365.0))
+    days = pick(rng, 3.0, 40.0, 40.0, 90.5, 90.5, 150.0, 200.0, 365.0)
+    draws = Draws(rng, n, g, chance(rng, 0.25), min(days, 60.0) if crowded else days, crowded)
     scenario = {"kind": kind, "days": draws.days, **draws.network(kind)}
     scenario["every"] = pick(rng, 1, 1, 1, 7, 0.3, 1 / 3, 2.5, 30, 1000)
+    scenario["start_date"] = pick(rng, None, None, None, "2020-02-20", "1918-12-30")
+    scenario["groups"] = draws.groups() if g else None
     scenario["disease"] = disease = draws.disease(scenario["population"])
     scenario["options"] = draws.options(kind, disease)
     scenario |= draws.start(scenario)
-    makers = [pick(rng, *INTERVENTIONS) for _ in range(pick(rng, 0, 1, 2, 3, 5))]
-    if not any(scenario["infected"]):
-        makers += [importation, *[travel] * chance(rng, 0.6)]
-    plan = [one for make in makers if (one := make(draws, scenario))]
-    scenario["interventions"] = [plan[i] for i in rng.permutation(len(plan))]
+    scenario["interventions"] = plan = measures.plan(draws, scenario)
+    # The day on which the run is also cut in two: often one on which something else happens.
+    cuts = [one.get(key) for one in plan for key in ("day", "start", "end")]
+    cuts = [day for day in (*cuts, draws.day()) if day and day < draws.days]
+    scenario["split"] = pick(rng, *cuts, draws.days // 2)
+    scenario["saved"] = chance(rng, 0.5)
     return scenario
-
-
-def pick(rng, *choices):
-    return choices[rng.integers(len(choices))]
-
-
-def chance(rng, probability):
-    return bool(rng.random() < probability)
 
 
 class Draws:
     """The parts of a scenario. If ``alike``, nothing tells one patch from another."""
 
-    def __init__(self, rng, n, alike, days):
-        self.rng, self.n, self.alike, self.days = rng, n, alike, days
+    def __init__(self, rng, n, g, alike, days, crowded):
+        self.rng, self.n, self.g = rng, n, g
+        self.alike, self.days, self.crowded = alike, days, crowded
 
     def spread(self, low, high, shape=None):
         return np.exp(self.rng.uniform(np.log(low), np.log(high), shape))
@@ -57,11 +62,22 @@ class Draws:
         same = self.alike or chance(self.rng, 0.5)
         return np.broadcast_to(self.spread(low, high, None if same else self.n), self.n).tolist()
 
+    def by_home(self, low, high):
+        """Values by patch, or at times by group as well."""
+        if self.g and chance(self.rng, 0.35):
+            return [self.by_patch(low, high) for _ in range(self.g)]
+        return self.by_patch(low, high)
+
+    def some(self, n):
+        return self.rng.permutation(n)[: self.rng.integers(1, n + 1)].tolist()
+
+    def among(self):
+        """Some groups, or None for all."""
+        return self.some(self.g) if self.g and chance(self.rng, 0.55) else None
+
     def patches(self):
         """Some patches, or None for all."""
-        if chance(self.rng, 0.8 if self.alike else 0.4):
-            return None
-        return self.rng.permutation(self.n)[: self.rng.integers(1, self.n + 1)].tolist()
+        return None if chance(self.rng, 0.8 if self.alike else 0.4) else self.some(self.n)
 
     def day(self):
         day = self.rng.uniform(0, 0.7 * self.days)
@@ -83,10 +99,10 @@ class Draws:
             shapes += [np.eye(n, k=1), *(rng.random((2, n, n)) < 0.6)]
         edges = (pick(rng, *shapes) > 0) & ~np.eye(n, dtype=bool)
         each = None if self.alike else (n, n)
-        speed = pick(rng, 0.05, 0.3, 1, 1, 1, 1, 5, 300)
+        speed = pick(rng, 0.05, 0.3, 1, 1, 1, 1, 5, 1 if self.crowded else 300)
         rates = speed * self.spread(0.02, 0.5, each) * pick(rng, 1, 1, 1, 1e-2, 1e-6)
         back = speed * self.spread(1, 4, pick(rng, None, each))
-        population = np.round(self.by_patch(1e3, 1e7))
+        population = np.round(self.by_patch(1e8, 1e9) if self.crowded else self.by_patch(1e3, 1e7))
         if n > 1 and not self.alike and chance(rng, 0.2):
             population[rng.integers(n)] = 0
         return {
@@ -96,40 +112,67 @@ class Draws:
             "return_rate": (edges * back * (kind != "migration")).tolist(),
         }
 
+    def groups(self):
+        rng, g = self.rng, self.g
+        settings = pick(rng, ["all"], ["work", "home"], ["school", "home", "other"])
+        tables = self.spread(0.2, 3, (len(settings), g, g)) / (g * len(settings))
+        tables[1:] *= rng.random(tables[1:].shape) < 0.7
+        people = self.spread(1, 10, (g, 1 if self.alike or chance(rng, 0.4) else self.n))
+        groups = {
+            "names": pick(rng, ["young", "adult", "old"], ["5-9", "10-64", "65+"])[:g],
+            "people": (people / pick(rng, 1, people.sum(axis=0))).tolist(),
+            "contacts": dict(zip(settings, tables.tolist(), strict=True)),
+        }
+        weights = self.spread(0.3, 3, g)
+        weights[0] *= g == 1 or chance(rng, 0.7)
+        extras = {
+            "susceptibility": self.spread(0.4, 2, g).tolist(),
+            "travel": weights.tolist(),
+            "ageing": self.spread(1e-4, 0.05, g - 1).tolist(),
+            "balance": True,
+        }
+        return groups | {key: value for key, value in extras.items() if value and chance(rng, 0.4)}
+
     def disease(self, population):
-        rng, name = self.rng, pick(self.rng, *DISEASES, "SEIR", "SEIRS")
+        rng, name = self.rng, pick(self.rng, *DISEASES, "SEIR", "two doses")
         infections, transitions, infectious = DISEASES[name]
-        names = sorted(set(infections + transitions) - {" "}, key="SVEIACR".index)
+        names = sorted(set(infections + transitions) - {" "}, key="SVWEIACR".index)
         speeds = {"E": (0.1, 1), "I": (0.08, 0.5), "A": (0.1, 0.5), "C": (0.01, 0.1)}
-        if chance(rng, 0.08):
+        dead = pick(rng, [], [], [], [], ["D"], ["D"], ["D", "X"])
+        transitions += "".join(f" {pick(rng, *infectious)}{c}" for c in dead)
+        staged = [c for c in names[1:] if f" {c}" in f" {transitions}"] * chance(rng, 0.35)
+        if chance(rng, 0.08) and not self.crowded:
             speeds["E"] = 20, 200
+        slow = 1e-3, 0.03
         beta = np.array(self.by_patch(0.15, 1.2))
         mass_action = chance(rng, 0.25)
         disease = {
             "name": name,
-            "compartments": names,
+            "compartments": names + dead,
+            "dead": dead,
+            "stages": {c: pick(rng, 2, 2, 3) for c in staged if chance(rng, 0.6)},
             "infections": [
-                [*step, self.by_patch(0.05, 0.6) if at else [1.0] * self.n]
+                [*step, self.by_home(0.05, 0.6) if at else [1.0] * self.n]
                 for at, step in enumerate(infections.split())
             ],
             "transitions": [
-                [*step, self.by_patch(*speeds.get(step[0], (1e-3, 0.03)))]
+                [*step, self.by_home(*speeds.get(None if step[1] in dead else step[0], slow))]
                 for step in transitions.split()
             ],
             "infectious": {
-                c: self.by_patch(0.05, 0.8) if at else [1.0] * self.n
+                c: self.by_home(0.05, 0.8) if at else [1.0] * self.n
                 for at, c in enumerate(infectious)
             },
             "incidence": "mass_action" if mass_action else "standard",
             "beta": (beta / max(population) if mass_action else beta).tolist(),
             "death": dict.fromkeys(names, [0.0] * self.n),
-            "disease_death": self.by_patch(1e-3, 0.1) if chance(rng, 0.2) else [0.0] * self.n,
+            "disease_death": self.by_home(1e-3, 0.1) if chance(rng, 0.2) else [0.0] * self.n,
             "recruitment": None,
             "media": None,
         }
         if chance(rng, 0.5):
-            shared = pick(rng, None, self.by_patch(3e-5, 0.01), self.by_patch(3e-5, 0.01))
-            disease["death"] = {c: shared or self.by_patch(3e-5, 0.01) for c in names}
+            shared = pick(rng, None, self.by_home(3e-5, 0.01), self.by_home(3e-5, 0.01))
+            disease["death"] = {c: shared or self.by_home(3e-5, 0.01) for c in names}
             if chance(rng, 0.3):
                 births = np.multiply(disease["death"]["S"], population) * self.by_patch(0.5, 2)
                 disease["recruitment"] = births.tolist()
@@ -149,77 +192,30 @@ class Draws:
     def options(self, kind, disease):
         """The arguments of the model's class."""
         rng = self.rng
-        if chance(rng, 0.65):
-            return {}
-        if kind == "residence":
-            return {"mixing": rng.uniform(0.2, 1.5, (self.n,) * 3).tolist()}
-        if kind == "mixing":
-            return {"home_share": pick(rng, 0.5, 1.0, rng.random())}
-        return {"travel": {c: pick(rng, 0, 0.2, 1, 2) for c in disease["compartments"][1:]}}
+        options = {}
+        if kind == "residence" and not self.g and chance(rng, 0.35):
+            options["mixing"] = rng.uniform(0.2, 1.5, (self.n,) * 3).tolist()
+        if kind == "mixing" and chance(rng, 0.4):
+            options["home_share"] = pick(rng, 0.5, 1.0, rng.random())
+        if chance(rng, 0.35):
+            options["travel"] = {c: pick(rng, 0, 0.2, 1, 2) for c in list(disease["death"])[1:]}
+        return options
 
     def cases(self, population):
-        """Cases in one patch, or in all that have people."""
+        """Cases in one patch, or in all that have people; at times in one group."""
         where = np.array(population) > 0
         if chance(self.rng, 0.75):
             where = np.arange(self.n) == self.rng.choice(np.flatnonzero(where))
-        return (where * pick(self.rng, 1.0, 10.0, 10.0, 1e-6)).tolist()
+        if self.g and chance(self.rng, 0.4):
+            where = np.outer(np.arange(self.g) == self.rng.integers(self.g), where)
+        return (where * (2e5 if self.crowded else pick(self.rng, 1.0, 10.0, 10.0, 1e-6))).tolist()
 
     def start(self, scenario):
-        population, last = scenario["population"], scenario["disease"]["compartments"][-1]
-        quiet, immune = chance(self.rng, 0.4), last == "R" and chance(self.rng, 0.2)
+        population, last = scenario["population"], list(scenario["disease"]["death"])[-1]
+        quiet, immune = chance(self.rng, 0.3), last == "R" and chance(self.rng, 0.2)
         people = np.multiply(population, self.by_patch(0.01, 0.5)).tolist()
+        cases = [0.0] * self.n if quiet else self.cases(population)
         return {
-            "infected": [0.0] * self.n if quiet else self.cases(population),
+            "infected": [size // 1000 for size in population] if self.crowded else cases,
             "initial": {last: people} if immune else {},
         }
-
-
-def transmission(draws, _):
-    factor = pick(draws.rng, [0.0] * draws.n, *(draws.by_patch(0.1, 1.6) for _ in range(3)))
-    return {"kind": "transmission", "factor": factor, "patches": draws.patches(), **draws.period()}
-
-
-def travel(draws, scenario):
-    rng, edges = draws.rng, np.argwhere(scenario["travel"]).tolist()
-    where = pick(rng, "patches", "patches", "origins", "destinations", "edges")
-    chosen = draws.patches() if where != "edges" else [pick(rng, *edges)] if edges else None
-    factor = pick(rng, 0, 0, 0, 1e-4, 0.1, 0.5, 4)
-    return {"kind": "travel", "factor": factor, where: chosen, **draws.period()}
-
-
-def mobility(draws, _):
-    days = sorted({draws.day() for _ in range(3)})
-    factors = [pick(draws.rng, 0, 0.2, 0.7, 1.5) for _ in days]
-    return {"kind": "mobility", "table": {"day": days, "factor": factors}}
-
-
-def vaccination(draws, scenario):
-    disease = scenario["disease"]
-    targets = [c for c in disease["compartments"] if c in "VR"]
-    if not targets or disease["name"] == "fast and slow":  # There R relapses, so it is infected.
-        return None
-    return {
-        "kind": "vaccination",
-        "coverage": draws.by_patch(0.1, 0.95),
-        "efficacy": pick(draws.rng, 1.0, 0.8),
-        "into": targets[0],
-        "patches": draws.patches(),
-        **draws.period(),
-    }
-
-
-def importation(draws, scenario):
-    cases = draws.cases(scenario["population"])
-    return {"kind": "importation", "infected": cases, "day": draws.day()}
-
-
-def seasonality(draws, _):
-    return {
-        "kind": "seasonality",
-        "amplitude": draws.by_patch(0.05, 0.9),
-        "peak_day": draws.by_patch(1, 300),
-        "period": pick(draws.rng, 365.0, 365.0, 60.0, 7.0),
-    }
-
-
-INTERVENTIONS = transmission, travel, travel, mobility, vaccination, importation, seasonality
