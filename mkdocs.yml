@@ -39,6 +39,7 @@ nav:
       - interventions.md
       - chance.md
       - decisions.md
+      - fitting.md
       - sweeps.md
   - Results:
       - maps.md

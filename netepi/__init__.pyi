@@ -31,8 +31,13 @@ from .disease import Groups as Groups
 from .disease import Infection as Infection
 from .disease import Media as Media
 from .disease import Transition as Transition
+from .inference import Fit as Fit
+from .inference import Forecast as Forecast
+from .inference import Free as Free
+from .inference import fit as fit
 from .io.ages import read_ages as read_ages
 from .io.ages import read_contacts as read_contacts
+from .io.cases import read_cases as read_cases
 from .io.reading import read_columns as read_columns
 from .io.reading import read_network as read_network
 from .io.reading import read_patches as read_patches
@@ -68,6 +73,8 @@ from .simulation import When as When
 from .simulation import rt as rt
 from .simulation import simulate as simulate
 from .simulation import simulate_many as simulate_many
+from .simulation.adjoint import Leverage as Leverage
+from .simulation.adjoint import leverage as leverage
 from .simulation.stochastic import Ensemble as Ensemble
 from .simulation.stochastic import ensemble as ensemble
 from .simulation.stochastic import outbreak_probability as outbreak_probability
@@ -88,6 +95,7 @@ from .stability import tree_weights as tree_weights
 from .sweeps import sweep as sweep
 from .viz import animate as animate
 from .viz import plot_curves as plot_curves
+from .viz import plot_fit as plot_fit
 from .viz import plot_lyapunov as plot_lyapunov
 from .viz import plot_map as plot_map
 from .viz import plot_maps as plot_maps

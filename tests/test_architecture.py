@@ -21,6 +21,7 @@ LAYERS = [
     ["analysis"],
     ["simulation"],
     ["stability"],
+    ["inference"],
     ["io", "viz"],
     ["cli"],
     ["__main__"],
