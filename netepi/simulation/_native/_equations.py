@@ -18,7 +18,7 @@ from netepi.simulation._native._rates import Rates
 from netepi.simulation._native._work import Scratch, Work
 from netepi.simulation._output import counts_of
 
-_TILE = 512
+_TILE = 2048
 # Homes are split by the model's size alone, so results do not depend on the number of threads.
 _LEAST_SHARE = 30_000
 _MOST_SHARES = 16
@@ -82,7 +82,7 @@ class Sites(NamedTuple):
     start: Ints
     """The first site of each home."""
     tiles: Ints
-    """The first home of each run of homes whose sites fit in a core's fastest cache."""
+    """The first home of each run of homes whose sites fit in a core's own cache."""
     shares: Ints
     """The first tile of each thread's share of the work."""
     owners: Ints
