@@ -55,7 +55,8 @@ def verify(path):
         return sparse.csr_array((f[f"{name}_value"], ends), shape=tuple(f[f"{name}_shape"]))
 
     require(f["format"] == "netepi-certificate" and f["version"] == 1, "the format is known")
-    numbers = [f[k] for k in f if f[k].dtype.kind == "f" and not k.startswith("H_")]
+    numbers = [f[k] for k in f if f[k].dtype.kind != "U" and not k.startswith("H_")]
+    require([v.dtype.kind in "fiU" for v in f.values()], "all numbers are real")
     require([np.all((v >= 0) & (v < np.inf)) for v in numbers], "all rates and counts are >= 0")
     state, c, death, births = f["equilibrium"], f["weights"], f["death"], f["births"]
     S0, sigma, infected = f["disease_free"], f["susceptibility"], f["infected"].tolist()
@@ -63,11 +64,16 @@ def verify(path):
     moves = [matrix(f"moves_{k}") for k in every]
     T = dict(zip(map(tuple, f["transitions"].tolist()), f["rates"], strict=True))
     require(len(T) == len(f["rates"]), "each transition is listed once")
+    # A flow that returns at once changes nothing, but would hide any imbalance beside it.
+    loops = [a == b for a, b in T] + [a.diagonal().any() for a in moves] + [sigma[0].any()]
+    require(not any(loops), "every flow leads somewhere else")
 
     # The force on S is the sum over k of scatter @ M[k] @ state[k].
     scatter, beta = matrix("scatter"), f["beta"]
     if "place" in f:
         crowd = (matrix("presence") @ state.sum(axis=0))[f["place"]]
+        empty = (crowd == 0) & (matrix("presence").sum(axis=1)[f["place"]] > 0)
+        require((scatter @ empty)[kept] == 0, "nobody feels the force of an empty place")
         beta = beta / np.where(crowd > 0, crowd, np.inf)
     infectious = [k for k in every if f["infectiousness"][k].any()]
     M = {k: diag(beta) @ matrix(f"gather_{k}") @ diag(f["infectiousness"][k]) for k in infectious}

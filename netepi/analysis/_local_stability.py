@@ -13,7 +13,14 @@ from netepi._arrays import EPS, Bools, Floats, Ints, ratio, sum_by
 from netepi._display import Printable
 from netepi._memory import once
 from netepi.analysis._growth import growth_rate
-from netepi.analysis._structure import counts_everyone, fixed_population, pruned, removed
+from netepi.analysis._structure import (
+    counts_everyone,
+    fixed_population,
+    force_jumps,
+    pruned,
+    reached,
+    removed,
+)
 from netepi.linalg import closed_classes
 from netepi.models import Flows, Linearisation, Model, NextGeneration, System, next_generation
 
@@ -91,7 +98,7 @@ def conserved_totals(system: System, state: Floats) -> Ints:
 def local_stability(system: System, state: Floats) -> LocalStability:
     """Judge an equilibrium by the Jacobian's eigenvalue of largest real part."""
     found = _despite_empty_patches(system, state, partial(_linear_stability, state=state))
-    if counts_everyone(system) and not fixed_population(system):
+    if counts_everyone(system) and not fixed_population(system) and _at_risk(system, state).all():
         return found  # Infection changes the population, which changes the force.
     return replace(found, _find_wave=partial(slowest_wave, system, state))
 
@@ -101,6 +108,14 @@ def slowest_wave(system: System, state: Floats) -> LocalStability:
     judge = partial(_linear_stability, state=state, waves=True)
     key = "wave", hash(state.tobytes())
     return once(system, key, lambda: _despite_empty_patches(pruned(system), state, judge))
+
+
+def _at_risk(system: System, state: Floats) -> Bools:
+    """The sites on which people can be infected, and those to which they can move."""
+    hazards = system.hazards(np.ones(len(system.pool_home)))
+    steps = zip(system.infections, hazards, strict=True)
+    felt = np.any([system.at_sites(step.rate) * hazard > 0 for step, hazard in steps], axis=0)
+    return reached(system, felt & state.any(axis=0))
 
 
 def disease_free_stability(model: Model, state: Floats) -> LocalStability:
@@ -124,6 +139,10 @@ def _despite_empty_patches(
     may be leaving faster. And it is no bound if infection can act on others than the susceptible.
     """
     emptied = (system.occupied(state) != state).any(axis=0)
+    if force_jumps(system, state):
+        found = judge(system.without_transmission(emptied) if emptied.any() else system)
+        method = f"{found.method}; the infectious can enter a place that is empty of their group"
+        return found if found.stable is False else replace(found, stable=None, method=method)
     if not emptied.any():
         return judge(system)
     without = judge(system.without_transmission(emptied))
@@ -155,10 +174,11 @@ def _linear_stability(system: System, state: Floats, waves: bool = False) -> Loc
         ignored = removed(system)
         totals, sink = np.tile(np.arange(state.shape[1]), len(state)), ignored[:1]
     project = _projection(totals, state.ravel())
+    spared = waves & ~_at_risk(system, state)
 
     def fix_totals(change: Floats) -> Floats:
         kept = project(change).reshape(*change.shape[:-1], *state.shape)
-        kept[..., ignored, :] = 0.0
+        kept[..., ignored, :] = kept[..., spared] = 0.0
         kept[..., sink, :] = -kept.sum(axis=-2, keepdims=True)
         return kept.reshape(change.shape)
 

@@ -1,10 +1,13 @@
 """What follows from which rates are positive, whatever their sizes."""
 
 from dataclasses import replace
+from functools import reduce
+from operator import add
 
 import numpy as np
 
-from netepi._arrays import Bools
+from netepi._arrays import Bools, Floats
+from netepi.linalg import reachable
 from netepi.models import Flows, Step, System
 
 
@@ -95,3 +98,27 @@ def spread_is_bounded(system: System) -> bool:
     if not only_susceptible(system) or more_susceptible(system).any():
         return False
     return system.by_shares or fixed_population(system) or susceptible_only_lost(system)
+
+
+def reached(system: System, sites: Bools) -> Bools:
+    """These sites, and those to which people of any compartment can move from them."""
+    if sites.all():
+        return sites
+    return reachable(reduce(add, map(system.movement.arcs, range(system.shape[0]))), sites)
+
+
+def force_jumps(system: System, state: Floats) -> bool:
+    """Whether the infectious can come to be all of their group in a place, and be met there.
+
+    Under standard incidence they then exert a full force however few they are, which no Jacobian
+    shows. With migration and one group they meet only each other, and F allows for that.
+    """
+    if system.by_shares or system.equal_travel:
+        return False
+    visited, sick = reached(system, state.any(axis=0)), np.zeros(system.shape)
+    sick[list(system.infectious)] = visited
+    for force, felt in system.split(1.0 * system.felt_by(1.0 * visited)):
+        empty = force.coefficient(state) == 0
+        if force.standard and np.any(empty & (felt * force.coefficient(sick) > 0)):
+            return True
+    return False

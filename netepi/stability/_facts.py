@@ -10,11 +10,11 @@ import pandas as pd
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from netepi._arrays import Bools, Floats, Ints
+from netepi._arrays import EPS, Bools, Floats, Ints
 from netepi._errors import ConvergenceError, NetepiError
 from netepi._memory import once
 from netepi.analysis import endemic_state, structure
-from netepi.linalg import closed_classes, reachable
+from netepi.linalg import closed_classes, diagonal, reachable
 from netepi.models import NextGeneration, System, disease_free_state
 
 _Answer = TypeVar("_Answer")
@@ -147,10 +147,15 @@ class Facts:
         system, contact = self.system, self.system.forces[0].meetings
         if system.shape[1] > system.n_patches or contact.pairs is not None or self.grouped:
             return False
-        site, place = contact.exposure.nonzero()
+        felt = contact.exposure.sum(axis=0) > 0
+        site, place = (contact.exposure + contact.presence.T @ diagonal(1.0 * felt)).nonzero()
         moving = any(system.movement.arcs(c).nnz for c in range(system.shape[0]))
         # The classes' R0 differ on an empty patch.
-        return not (moving or np.any(contact.place_home[place] != site) or self.empty.any())
+        if moving or np.any(contact.place_home[place] != site) or self.empty.any():
+            return False
+        # A class of one's own may keep people from being wholly present, or wholly exposed.
+        whole = np.append(contact.presence.sum(axis=1)[felt], contact.exposure.sum(axis=1))
+        return bool(np.all(np.abs(whole - 1) <= 2 * EPS))
 
     @property
     def keeps_homes(self) -> bool:

@@ -30,10 +30,11 @@ class FinalSize(Printable):
     Attributes
     ----------
     share : pandas.Series
-        By patch, of its residents at the start; NaN where there are none. See also `by_group`.
+        By patch, of its residents at the start; NaN where there are none. Migrants count where
+        they are infected, so it can exceed 1. See also `by_group`.
     lower, upper : pandas.Series
         A floating-point enclosure of ``share``. For a simulation it is only what is certain:
-        from nobody to everyone who is not infected at the start.
+        from nobody to everyone who is not infected at the start (with migration, in any patch).
     proved : bool
         True if ``share`` solves the final-size equation, and False if it was simulated.
     method : str
@@ -127,6 +128,8 @@ def final_size(
         seeds = _few_everywhere(model, start) if vanishing else seeds
         found, days = _by_simulation(model, system, seeds, initial)
         well = residents - system.by_home(start[rows].sum(axis=0))
+        if system.migration:  # Cases count where they occur, and anyone may move there.
+            well = np.full(system.n_homes, well.sum() / system.movement.n_groups)
         cases, method = [found, 0 * found, np.maximum(well, found)], f"simulated for {days:,} days"
         method += f", from a seed of {_VANISHING_SEED:g} in every patch" if vanishing else ""
     ids, people = model.network.ids, system.by_patch(residents)

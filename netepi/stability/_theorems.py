@@ -73,6 +73,9 @@ def _extinction_starts(facts: Facts) -> str:
 
 def _with_infection(facts: Facts) -> str:
     where = " among the residents of a patch that stays inhabited" if facts.empty.any() else ""
+    present = facts.system.by_home(facts.kept).reshape(-1, len(facts.ids)) > 0
+    if not present[:, ~facts.empty].all():
+        where = " in a group that stays present in its patch"
     totals = _totals(facts)
     return f"every start with some infection{where}{totals and ','}{totals}"
 

@@ -5,7 +5,7 @@ from contextlib import suppress
 
 from netepi._arrays import ratio
 from netepi._memory import once
-from netepi.analysis import slowest_wave
+from netepi.analysis import slowest_wave, structure
 from netepi.models import Model, system_of
 from netepi.stability._facts import SOLVER_FAILURES, Facts
 from netepi.stability._final_size import final_size, has_equation
@@ -163,8 +163,8 @@ def _verdict_claim(
         )
     if disease_free_stable(facts, verdict) is None:
         return (
-            f"{opening} No theorem here covers this disease, and where patches end empty R0 need "
-            "not govern even a small introduction."
+            f"{opening} No theorem here covers this model, and where a place is empty, of everyone "
+            "or of a group, R0 need not govern even a small introduction."
         )
     return (
         f"{opening} The disease-free state is locally stable, so a small enough introduction dies "
@@ -178,7 +178,9 @@ def disease_free_stable(facts: Facts, verdict: Verdict) -> bool | None:
         return verdict == "extinction"
     # In an empty patch a handful of people, of any compartment, are everyone there is.
     regular = facts.stages is not None or not facts.empty.any()
-    return True if facts.r0.upper < 1 and regular else None
+    if facts.r0.upper < 1 and regular:
+        return None if structure.force_jumps(facts.system, facts.disease_free) else True
+    return None
 
 
 def limits(facts: Facts, verdict: Verdict) -> tuple[str, ...]:

@@ -1,9 +1,12 @@
 """Random models of any class and disease, each with its equations written out again densely."""
 
+from copy import copy
 from itertools import pairwise
 
 import numpy as np
+import pandas as pd
 from scipy.integrate import odeint
+from scipy.linalg import block_diag
 
 import netepi as ne
 from tests.papers import graph
@@ -186,7 +189,7 @@ class Drawn:
         # A second set of places holds the contacts among fellow residents.
         weight = np.repeat([1 - self.home_share, self.home_share], n)
         self._crowd = np.vstack([np.hstack(presence), np.tile(np.eye(n)[:, home], len(self.names))])
-        self._felt = self._crowd.T * weight
+        self._felt, self._everyone = self._crowd.T * weight, self._crowd
         self._infectious = np.concatenate(
             [self.infectiousness.get(name, np.zeros(n))[home] for name in self.names]
         )
@@ -196,20 +199,30 @@ class Drawn:
             pairs = self.mixing[home[:, None], home, place[:, None]]
             self._pairs = np.tile(pairs, (len(self.names),) * 2)
 
-    def transmission(self, x):
-        """The matrix that takes a flat state to the force on each of its rows."""
-        beta, crowd = np.tile(self.beta, 2), np.maximum(self._crowd @ x, 1e-300)
+    def _coefficient(self, x):
+        """The force in each place for one unit of infectiousness."""
+        sets = len(self._crowd) // self.n
+        beta = np.tile(self.beta, sets)
         if self.media:
             reduction, level, power, share = self.media
-            seen = (self._cases @ x / (crowd if share else 1) / level) ** power
-            beta = beta - np.tile(reduction, 2) * seen / (1 + seen)
-        matrix = (self._felt * (beta / crowd if self.standard else beta)) @ self._crowd
+            among = np.maximum(x @ self._everyone.T, 1e-300) if share else 1
+            seen = (x @ self._cases.T / among / level) ** power
+            beta = beta - np.tile(reduction, sets) * seen / (1 + seen)
+        return beta / np.maximum(x @ self._crowd.T, 1e-300) if self.standard else beta
+
+    def transmission(self, x):
+        """The matrix that takes a flat state to the force on each of its rows."""
+        matrix = (self._felt * self._coefficient(x)) @ self._crowd
         return (matrix if self._pairs is None else matrix * self._pairs) * self._infectious
 
     def rhs(self, x, _=0):
         positive = np.maximum(x, 0)
-        force = self.transmission(positive) @ positive
-        return self.births.ravel() + self._linear @ x + self._infection @ (force * x)
+        if self._pairs is None:
+            met = (positive * self._infectious) @ self._crowd.T
+            force = (self._coefficient(positive) * met) @ self._felt.T
+        else:
+            force = self.transmission(positive) @ positive
+        return self.births.ravel() + x @ self._linear.T + (force * x) @ self._infection.T
 
     def integrate(self, state, days):
         """The state on each of these days, as (days, compartments, sites)."""
@@ -218,25 +231,65 @@ class Drawn:
 
 
 class Grouped(Drawn):
-    """The same with two groups, who may age. Its equations are the model's own."""
+    """The same with two groups, who may age, travel unequally, or be absent from a patch."""
+
+    def _draw_travel(self):
+        super()._draw_travel()
+        rng, self.mixing = self.rng, None
+        self.contacts = rng.uniform(0.2, 3, (2, 2)) * (rng.random((2, 2)) < 0.9)
+        young = rng.uniform(0.1, 0.6, self.n) * (rng.random(self.n) > 0.05)
+        self.shares = np.array([young, 1 - young])
+        self.going = np.array([rng.choice([0, 0.5, 1, 1]), 1])
+        self.ageing = 0.01 * (rng.random() < 0.4)
 
     def _built(self):
-        rng = np.random.default_rng(int(self.people[0]))
-        contacts = rng.uniform(0.2, 3, (2, 2)) * (rng.random((2, 2)) < 0.9)
-        share, ageing = rng.choice([0, 0.3, 0.5, 0.8], p=[0.1, 0.3, 0.3, 0.3]), rng.random() < 0.4
         groups = ne.Groups(
-            {"young": share, "old": 1 - share},
-            contacts,
-            travel=[rng.choice([0, 0.5, 1]), 1],
-            ageing=[0.01, 0] if ageing else None,
+            pd.DataFrame(self.shares.T, columns=["young", "old"]),
+            self.contacts,
+            travel=self.going,
+            ageing=[self.ageing, 0] if self.ageing else None,
+            check=False,
         )
         return super()._built(groups=groups)
 
-    def _write_out(self):
-        system = self.model._system
-        self.shape, self.home, self.people = system.shape, system.site_home, system.population
-        self.patch = self.home % self.n
+    def _alone(self, group):
+        """One group's equations, with its part of the people on every edge."""
+        part, share = copy(self), self.shares[group]
+        more = self.going[group] / (self.going @ self.shares)
+        more = np.where(share * self.people > 0, more, np.minimum(more, 1))
+        away = (self.travel / np.where(self.back > 0, self.back, 1)).sum(axis=1)
+        part.model = Drawn._built(self)
+        part.travel = (
+            self.travel * (more / (1 + (1 - more) * away * (self.kind != "migration")))[:, None]
+        )
+        Drawn._write_out(part)
+        part.births[0, : self.n] *= share
+        return part
 
-    def rhs(self, x, _=0):
-        system, state = self.model._system, x.reshape(self.shape)
-        return system.rhs(state, system.site_force(np.maximum(state, 0))).ravel()
+    def _write_out(self):
+        young, old = parts = self._alone(0), self._alone(1)
+        n, (rows, size) = self.n, young.shape
+        if self.ageing:
+            young.births, old.births = young.births + old.births, 0 * old.births
+
+        def ordered(by_group):
+            """Both groups' homes come before their other sites."""
+            return np.hstack(
+                [each[:, :n] for each in by_group] + [each[:, n:] for each in by_group]
+            )
+
+        def joined(name):
+            return block_diag(*(getattr(part, name) for part in parts))
+
+        order = ordered(np.arange(2 * rows * size).reshape(2, rows, size)).ravel()
+        ageing = np.kron([[-self.ageing, 0], [self.ageing, 0]], np.eye(rows * size))
+        everyone = np.kron(np.ones((2, 2)), np.eye(2 * n))
+        self._linear = (joined("_linear") + ageing)[np.ix_(order, order)]
+        self._infection = joined("_infection")[np.ix_(order, order)]
+        self._crowd, self._pairs = joined("_crowd")[:, order], None
+        self._everyone, self._cases = everyone @ self._crowd, everyone @ joined("_cases")[:, order]
+        self._felt = joined("_felt")[order] @ np.kron(self.contacts, np.eye(2 * n))
+        self._infectious = np.tile(young._infectious, 2)[order]
+        self.births, self.shape = ordered([young.births, old.births]), (rows, 2 * size)
+        self.home = ordered([young.home[None], young.home[None] + n])[0]
+        self.patch, self.people = self.home % n, (self.shares * self.people).ravel()

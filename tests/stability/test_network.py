@@ -270,3 +270,28 @@ def test_groups_that_age_and_stages(disease, kind, tmp_path):
     assert ne.equilibria(model).complete
     along = function.along(ne.simulate(model, 20, {0: 5}, every=10, compiled=False))
     assert along["value"].iloc[0] > along["value"].iloc[1] > along["value"].iloc[2]
+
+
+def a_loop_that_hides_a_false_equilibrium(f):
+    loops = {}
+    for c in range(3):
+        for part, more in ("row", np.arange(3)), ("column", np.arange(3)), ("value", [1e12] * 3):
+            loops[f"moves_{c}_{part}"] = np.append(f[f"moves_{c}_{part}"], more)
+    return loops | {"beta": f["beta"] * [1, 2, 3]}
+
+
+@pytest.mark.parametrize(
+    ("forge", "claim"),
+    [
+        (a_loop_that_hides_a_false_equilibrium, "leads somewhere else"),
+        (lambda f: {"infectiousness": -f["infectiousness"].astype(int)}, ">= 0"),
+        (lambda f: {"transitions": f["transitions"] - 3}, ">= 0"),
+        (lambda f: {"beta": f["beta"] + 0j}, "real"),
+    ],
+)
+def test_forgeries_are_rejected(forge, claim, tmp_path):
+    model = ne.MixingModel(trips(), ne.SIR(0.5, 0.2, death=0.01))
+    with np.load(ne.certify(model).save(tmp_path / "proof.npz")) as file:
+        np.savez(tmp_path / "forged.npz", **dict(file) | forge(file))
+    with pytest.raises(ValueError, match=claim):
+        verify(tmp_path / "forged.npz")

@@ -7,7 +7,7 @@ With ``groups`` after the number, they have groups.
 import json
 import sys
 from collections import Counter
-from itertools import count, islice
+from itertools import accumulate, count, islice
 
 import numpy as np
 import pytest
@@ -56,8 +56,10 @@ def confront(drawn):
     if verdict == "invasion":
         start = free._state.copy()
         start[rows] += 1e-9 * start.sum(axis=0)
-        path = drawn.integrate(start, np.geomspace(1, 2e4, 80))
-        assert path[:, rows].sum(axis=(1, 2)).max() > 100 * start[rows].sum()
+        # It stops at the first sign: shares in a place that drains are noise in the end, and slow.
+        spans = np.diff(np.geomspace(1, 2e4, 80), prepend=0)
+        path = accumulate(spans, lambda x, days: drawn.integrate(x, [days])[0], initial=start)
+        assert any(state[rows].sum() > 100 * start[rows].sum() for state in path)
 
     by_patch = certificate.components["verdict"].to_numpy()
     ends = (by_patch == "extinction") | certificate.burns_out
@@ -86,7 +88,7 @@ def test_models_on_and_around_the_theorems(seed):
         confront(drawn)
 
 
-@pytest.mark.parametrize("seed", range(9))
+@pytest.mark.parametrize("seed", range(24))
 def test_models_with_groups(seed):
     if (drawn := Grouped(seed)).model is not None:
         confront(drawn)
