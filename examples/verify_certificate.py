@@ -60,7 +60,7 @@ def verify(path):
     require([np.all((v >= 0) & (v < np.inf)) for v in numbers], "all rates and counts are >= 0")
     state, c, death, births = f["equilibrium"], f["weights"], f["death"], f["births"]
     S0, sigma, infected = f["disease_free"], f["susceptibility"], f["infected"].tolist()
-    every, kept = range(len(state)), np.flatnonzero(state.any(axis=0))
+    every, kept = range(len(state)), np.flatnonzero(state[[0, *infected]].any(axis=0))
     moves = [matrix(f"moves_{k}") for k in every]
     T = dict(zip(map(tuple, f["transitions"].tolist()), f["rates"], strict=True))
     require(len(T) == len(f["rates"]), "each transition is listed once")

@@ -115,7 +115,7 @@ def force_jumps(system: System, state: Floats) -> bool:
     """
     if system.by_shares or system.equal_travel:
         return False
-    visited, sick = reached(system, state.any(axis=0)), np.zeros(system.shape)
+    visited, sick = reached(system, state.sum(axis=0) > 0), np.zeros(system.shape)
     sick[list(system.infectious)] = visited
     for force, felt in system.split(1.0 * system.felt_by(1.0 * visited)):
         empty = force.coefficient(state) == 0

@@ -9,6 +9,7 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 from netepi._arrays import Bools, Floats, Ints
+from netepi.analysis import structure
 from netepi.linalg import component_roots, reachable
 from netepi.models import NextGeneration, System, restricted
 from netepi.stability._facts import Facts
@@ -60,7 +61,10 @@ def component_table(facts: Facts, verdict: str) -> pd.DataFrame:
             alone = judge(Facts(system, facts.ids[patches], NextGeneration(system).root()))[0]
             if alone.verdict in GLOBAL_VERDICTS or np.ptp(facts.component[patches]) == 0:
                 verdicts[patches] = alone.verdict
-    verdicts[facts.empty & np.isin(verdicts, GLOBAL_VERDICTS)] = "extinction"
+    # A patch that is empty without infection may fill with those who travel once they have had it.
+    entered = facts.system.by_residence(structure.reached(facts.system, facts.kept)) > 0
+    stays = facts.empty & np.isin(verdicts, ("endemic", "persistent"))
+    verdicts[stays] = np.where(entered[stays], "undecided", "extinction")
     columns = {"component": facts.component, "r0": (lower + upper) / 2, "verdict": verdicts}
     return pd.DataFrame(columns, index=facts.ids)
 

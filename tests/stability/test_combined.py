@@ -102,3 +102,10 @@ def test_migrants_can_outnumber_the_residents_in_a_final_size():
     model = ne.MigrationModel(moves([[0, 0.1], [0, 0]], [5000, 100]), ne.SIR(0.8, 0.2))
     size = ne.final_size(model, {0: 10})
     assert 10 < size.share[1] < size.upper[1] == pytest.approx(5090 / 100)
+
+
+def test_infection_does_not_die_out_in_an_empty_patch_that_the_sick_move_to():
+    network = moves([[0, 0.05], [0.05, 0]], [1000, 0])
+    model = ne.MigrationModel(network, ne.SIS(1e-3, 0.2, death=0.01, **MASS), travel={"S": 0})
+    assert integrate(model, [[990, 0], [10, 0]], [3000])[0, 1, 1] > 1
+    assert ne.certify(model).components["verdict"].tolist() == ["persistent", "undecided"]

@@ -9,7 +9,6 @@ import pytest
 from scipy.integrate import odeint
 
 import netepi as ne
-from netepi.models import Layout, Moves, Places, Weights
 from tests.papers import graph
 from tests.stability.dense import STANDARD
 from tests.stability.samples import check, failed, integrate, trips
@@ -40,16 +39,8 @@ def test_the_table_that_opens_the_theorems(name):
 
 
 def two_ages(contacts, ageing, disease):
-    """The young live in one patch and the old in another, and they meet as ``contacts`` says."""
-
-    class Aged(ne.Model):
-        def layout(self, network, rates):
-            met, exposed = np.indices((2, 2)).reshape(2, -1)
-            exposure = Weights(met, exposed, np.transpose(contacts).ravel(), (2, 2))
-            places = Places(Weights.identity(2), 1.0, exposure)
-            return Layout(Moves.along(network, rates["travel"]), [places])
-
-    return Aged(graph([1000, 0], [[0, ageing], [0, 0]]), disease)
+    groups = ne.Groups({"young": 1, "old": 0}, contacts, ageing=[ageing, 0], check=False)
+    return ne.MigrationModel(ALONE, disease, groups=groups)
 
 
 def infected_late(model, start, days):
@@ -59,7 +50,7 @@ def infected_late(model, start, days):
 
 
 def test_ageing_can_make_sir_cycle():
-    disease = ne.SIR(1, 90, death=0.75, recruitment=[1, 0], **MASS)
+    disease = ne.SIR(1, 90, death=0.75, recruitment=1, **MASS)
     model = two_ages([[0.01, 3500], [1.3, 400]], 0.15, disease)
     certificate = ne.certify(model)
     assert certificate.verdict == "persistent" and "H_S" in failed(certificate)[0].hypothesis
@@ -143,7 +134,8 @@ def infected_who_travel_back():
 
 
 def deaths_that_thin_the_old():
-    disease = ne.SIS(1, 0.2, death=[0.1, 0.01], disease_death=[1, 3])
+    death, fatal = ne.ByGroup({"young": 0.1, "old": 0.01}), ne.ByGroup({"young": 1, "old": 3})
+    disease = ne.SIS(1, 0.2, death=death, disease_death=fatal)
     return two_ages([[0.1, 3], [0.001, 0.3]], 0.3, disease)
 
 

@@ -295,3 +295,10 @@ def test_forgeries_are_rejected(forge, claim, tmp_path):
         np.savez(tmp_path / "forged.npz", **dict(file) | forge(file))
     with pytest.raises(ValueError, match=claim):
         verify(tmp_path / "forged.npz")
+
+
+def test_sites_with_only_the_recovered_are_left_out(tmp_path):
+    disease = ne.SIR(1e-3, 0.2, death=0.01, incidence="mass_action")
+    network = graph([1000, 0], [[0, 0.1], [0, 0]])
+    certificate = ne.certify(ne.MigrationModel(network, disease, travel={"S": 0, "I": 0}))
+    assert verify(certificate.save(tmp_path / "proof.npz"))
