@@ -226,8 +226,25 @@ class Drawn:
 
     def integrate(self, state, days):
         """The state on each of these days, as (days, compartments, sites)."""
-        path = odeint(self.rhs, state.ravel(), [0, *days], rtol=1e-8, atol=1e-22, mxstep=200_000)
-        return path[1:].reshape(len(days), *self.shape)
+        # Rows that stay empty are held at 0: rounding there would be a share of a place's people.
+        steps, live = (
+            (self._linear != 0) | (self._infection != 0),
+            (state + self.births).ravel() != 0,
+        )
+        while (steps @ live > live).any():
+            live |= steps @ live
+        whole = np.eye(len(live))[live]
+        path, report = odeint(
+            lambda x, _: self.rhs(x @ whole)[live],
+            state.ravel()[live],
+            [0, *days],
+            rtol=1e-8,
+            atol=1e-22,
+            mxstep=200_000,
+            full_output=True,
+        )
+        assert "successful" in report["message"], "the integration failed, and shows nothing"
+        return (path[1:] @ whole).reshape(len(days), *self.shape)
 
 
 class Grouped(Drawn):
