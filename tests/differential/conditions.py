@@ -57,6 +57,7 @@ class Conditions:
         self.rates = self.parameters(scenario)
         self.contacts = {name: self.met(table) for name, table in groups["contacts"].items()}
         self.seasons, self.campaigns, self.draws, self.newborn = [], [], [], []
+        self.open = 1
         for at, one in enumerate(scenario["interventions"] if day is not None else ()):
             ruled = one["kind"] == "when"
             for measure in one["then"] if ruled else [one]:
@@ -86,12 +87,16 @@ class Conditions:
         births = disease["recruitment"]
         rates["recruitment"] = self.divided(births) if births else rates["death_S"] * self.people
         rates["return_rate"] = np.ones((self.g, 1, 1)) * scenario["return_rate"]
-        rates["travel"] = self.shared(np.array(scenario["travel"]), rates["return_rate"])
+        rates["travel"] = np.ones((self.g, 1, 1)) * scenario["travel"]
         rates["home_share"] = self.options.get("home_share", 0)
         return rates
 
-    def shared(self, travel, back):
-        """Each group's rates of travel, which keep the count of people on every edge."""
+    def shared(self):
+        """Each group's rates of travel, which keep the count of people on every edge.
+
+        An edge's own rates are scaled before it is shared, and its travel by group afterwards.
+        """
+        travel, back = self.rates["travel"], self.rates["return_rate"]
         weights = np.ones((self.g, 1)) * np.reshape(self.groups.get("travel", 1), (-1, 1))
         relative = (weights / (weights * self.shares).sum(axis=0))[..., None]
         if self.kind == "migration":
@@ -109,7 +114,7 @@ class Conditions:
             return contacts
         there = self.people
         if self.kind != "migration":
-            visits = equilibrium(self.rates["travel"], self.rates["return_rate"])
+            visits = equilibrium(self.shared(), self.rates["return_rate"])
             there = np.einsum("gi,gij->gj", there, visits)
         meetings = contacts * there[:, None]
         mean = over(meetings + meetings.transpose(1, 0, 2), 2 * there[:, None])
@@ -142,7 +147,7 @@ class Conditions:
         self.transmission(one | {"factor": factor}, day, where)
 
     def travel(self, one, _, where):
-        self.rates["travel"] *= np.where(self.edges(one, where), one["factor"], 1)
+        self.open = self.open * np.where(self.edges(one, where), one["factor"], 1)
 
     def mobility(self, one, day, where):
         factor = held(

@@ -26,7 +26,7 @@ class Equations(Conditions):
         self.infectious = np.isin(names, list(disease["infectious"]))
         self.weights = np.array([rates.get(f"infectiousness_{c}", 0 * self.shares) for c in names])
         mobile = np.array([self.options.get("travel", {}).get(c, 1) for c in names])
-        self.leaving = mobile[:, None, None, None] * rates["travel"]
+        self.leaving = mobile[:, None, None, None] * self.open * self.shared()
         self.visits = equilibrium(self.leaving, rates["return_rate"])
         self.mixing = np.array(self.options.get("mixing", np.ones((self.n,) * 3)))
         felt = np.reshape(self.groups.get("susceptibility", 1), (-1, 1, 1))

@@ -88,6 +88,7 @@ def rate(draws, scenario):
     who = {"patches": draws.patches(), "groups": draws.among()}
     if chance(rng, 0.2):
         name = "travel" if scenario["kind"] == "migration" else pick(rng, "travel", "return_rate")
+        name = name if np.any(scenario["travel"]) else "travel"
         factor, who["groups"] = pick(rng, 0.3, 2), None
     elif chance(rng, 0.2):
         # The media's reduction must stay under beta.
