@@ -2,13 +2,13 @@
 
 import argparse
 import warnings
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 from netepi._errors import InputError, NetepiWarning
-from netepi.cli._spelling import flag, key, option, respelt
+from netepi.cli._spelling import flag, option, respelt
 from netepi.cli._terminal import say
 
 
@@ -92,7 +92,7 @@ def check(arguments: argparse.Namespace) -> None:
         for warning in caught:
             if str(warning.message) not in network.account.guesses:
                 warnings.warn(warning.message, stacklevel=1)
-        advice = partial(respelt, names=_FLAGS, spell=key)
+        advice: Callable[[str], str] = str  # A scenario's network comes with advice in TOML.
         given, stated = reading_arguments(section), section.values
         unchanged = _findings.read(given) if given else None
     else:

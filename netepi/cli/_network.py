@@ -1,16 +1,18 @@
 """The ``[network]`` table of a scenario."""
 
+import warnings
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
-from netepi._errors import InputError, listed
+from netepi._errors import InputError, NetepiWarning, listed
 from netepi.cli._section import Section, argument_names
 from netepi.cli._spelling import key as as_key
 from netepi.cli._spelling import respelt
 from netepi.datasets import us_air_travel
 from netepi.io.reading import read_columns, read_network, read_patches
 from netepi.io.storage import load_network
-from netepi.network import PatchNetwork, adjacency, gravity, radiation
+from netepi.network import Account, PatchNetwork, adjacency, gravity, radiation
 
 _DATASETS = {"us_air_travel": us_air_travel}
 _FLOW_MODELS: dict[str, Callable[..., PatchNetwork]] = {
@@ -28,10 +30,7 @@ def build_network(section: Section) -> PatchNetwork:
     readers: list[Callable[..., PatchNetwork]] = [read_network, read_patches, *_DATASETS.values()]
     keys = [name for reader in readers for name in argument_names(reader)]
     section.allow(dict.fromkeys([*keys, *_SOURCES, *_AFTERWARDS]))
-    try:
-        network = _source(section.without(*_AFTERWARDS))
-    except InputError as error:
-        raise type(error)(respelt(str(error), keys, as_key)) from error
+    network = _advised(section.without(*_AFTERWARDS), partial(respelt, names=keys, spell=as_key))
     if "columns" in section:
         network = _with_columns(network, section)
     with section.blamed():
@@ -51,6 +50,25 @@ def reading_arguments(section: Section) -> dict[str, Any]:
         paths = section.paths(key)
         arguments[key] = [*map(str, paths)] if isinstance(paths, list) else str(paths)
     return arguments if arguments.keys() & _FILES else {}
+
+
+def _advised(section: Section, advice: Callable[[str], str]) -> PatchNetwork:
+    """The source's network, with the advice in errors, warnings and its account spelt as TOML."""
+    try:
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always", NetepiWarning)
+            network = _source(section)
+    except InputError as error:
+        raise type(error)(advice(str(error))) from error
+    finally:
+        for warning in caught:
+            ours = issubclass(warning.category, NetepiWarning)
+            message = NetepiWarning(advice(str(warning.message))) if ours else warning.message
+            warnings.warn(message, stacklevel=1)
+    account = network._account
+    guesses = {"guesses": [*map(advice, account.guesses)]} if account.guesses else {}
+    network._account = Account({**account.figures, **guesses}, tuple(map(advice, account.notes)))
+    return network
 
 
 def _source(section: Section) -> PatchNetwork:

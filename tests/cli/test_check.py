@@ -1,5 +1,6 @@
 """``netepi check``, and how guesses about the data show in the other commands."""
 
+import html
 import inspect
 import json
 import shlex
@@ -124,12 +125,22 @@ def test_a_guess_shows_in_the_terminal_and_the_report(study):
     page = (study.results / "report.html").read_text(encoding="utf-8")
     (notice,) = [line for line in page.splitlines() if "rest on a guess" in line]
     assert "&lt;b&gt;back" in notice and str(study.folder) not in notice
+    assert 'give count = "workers".' in study.err
+    assert 'give count = "workers".' in html.unescape(notice)
     assert len(study.summary["network"]["account"]["guesses"]) == 1
 
     assert study.command("check", "scenario.toml") == 0
     assert 'give count = "workers".' in study.out and not study.err
     assert tomllib.loads(study.out.split("\n\n")[-1])["network"]["count"] == "workers"
     assert study.run("kind =", "strict = true\nkind =") == 2 and 'count = "workers"' in study.err
+
+
+def test_the_remedy_that_a_run_prints_can_be_pasted_into_the_scenario(study, no_pictures):
+    study.write("flows.csv", "from,to,workers\na,b,100\nb,c,*\nc,a,30\nc,b,20\nb,a,10\n")
+    assert study.run() == 0
+    remedy = 'flow_options = { missing = ["*"] }'
+    assert study.err.count(f"give {remedy}.") == 1
+    assert study.run("kind =", f"strict = true\n{remedy}\nkind =") == 0 and not study.err
 
 
 def test_new_scenarios_are_strict(study):
