@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from contextlib import closing
 from threading import Event
 from typing import Any
@@ -62,6 +62,8 @@ def simulate_many(
     if threads is not None:
         require_whole("threads", threads, least=1)
     models = list(models)
+    if isinstance(options.get("interventions"), Iterator):  # The first run would use it up.
+        options["interventions"] = list(options["interventions"])
     calls = [options | {"infected": infected} for _ in models]
     for name, values in _for_each(infected, options.get("interventions"), len(models)).items():
         if len(values) != len(models):

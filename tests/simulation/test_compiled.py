@@ -190,6 +190,9 @@ def test_many_runs_are_those_of_simulate():
     runs = ne.simulate_many(models, 5, starts, interventions=plans, threads=2)
     for run, model, start, plan in zip(runs, models, starts, plans, strict=True):
         assert run_error(run, ne.simulate(model, 5, start, interventions=plan)) == 0
+    shared = ne.simulate_many(models, 5, {0: 5}, interventions=iter(plans[1]))
+    for run, model in zip(shared, models, strict=True):
+        assert run_error(run, ne.simulate(model, 5, {0: 5}, interventions=plans[1])) == 0
     for given, message in [
         ({"infected": starts[:2]}, "2 entries for 3 models"),
         ({"infected": {0: 5}, "interventions": plans[1] * 3}, "For one each"),
