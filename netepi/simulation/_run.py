@@ -38,7 +38,8 @@ class Run(Printable):
     """People by day, patch and compartment. ``run["I"]`` counts by residence.
 
     A *quantity* is a compartment, ``"prevalence"`` (all the infectious), ``"incidence"``,
-    ``"attack_rate"`` (infections so far, per resident) or ``"deaths"``.
+    ``"attack_rate"`` (infections so far, per resident), ``"deaths"``, ``"death_toll"`` (deaths so
+    far) or a `flow`, as in ``run["I", "H"]``.
 
     Attributes
     ----------
@@ -90,11 +91,11 @@ class Run(Printable):
         """The output times as dates, if the run has a ``start_date``."""
         return None if self.start_date is None else self._calendar.dates(self.days)
 
-    def __getitem__(self, quantity: str) -> pd.DataFrame:
+    def __getitem__(self, quantity: str | tuple[str | None, str | None]) -> pd.DataFrame:
         """A quantity by day and patch of residence."""
         return self._quantity(quantity, None)
 
-    def by_group(self, quantity: str) -> pd.DataFrame:
+    def by_group(self, quantity: str | tuple[str | None, str | None]) -> pd.DataFrame:
         """A quantity by day, with a column for each patch of residence and group."""
         self.model._homes.require_groups("by_group")
         return self._quantity(quantity, "group")
@@ -292,15 +293,19 @@ class Run(Printable):
         dates = self._calendar.dates
         return {} if self.start_date is None else {name: dates(v) for name, v in days.items()}
 
-    def _quantity(self, name: str, by: str | None) -> pd.DataFrame:
+    def _quantity(self, name: Any, by: str | None) -> pd.DataFrame:
         def table(values: Floats) -> pd.DataFrame:
             return summed(values, self._calendar, self.model._homes, None, by)
 
-        levels = self.model._levels
-        require_choice("The quantity", name, [*levels, "incidence", "attack_rate", "deaths"])
+        if isinstance(name, tuple) and len(name) == 2:
+            return table(self._events(name))
+        levels, counted = self.model._levels, ["incidence", "attack_rate", "deaths", "death_toll"]
+        require_choice("The quantity", name, [*levels, *counted])
         if name in levels:
             first, *more = (self._people[c] for c in levels[name])
             return table(sum(more, first))
+        if name == "death_toll":
+            return table(self._events("deaths").cumsum(axis=0))
         if name != "attack_rate":
             return table(self._events(name))
         people = table(np.broadcast_to(self._living(self._people[:, 0]), self._cases.shape))

@@ -125,3 +125,12 @@ def test_rates_that_overflow_give_no_result(compiled):
     model = ne.ResidenceModel(NETWORK, ne.SIR(1e250, 0.2, incidence="mass_action"))
     with pytest.raises(ne.ConvergenceError, match="mistakes of scale"):
         ne.simulate(model, 5, {"b": 100}, compiled=compiled)
+
+
+def test_a_run_takes_the_toll_and_the_flows_that_plots_take():
+    town = ne.PatchNetwork(pd.DataFrame({"population": [1000]}))
+    model = ne.MigrationModel(town, ne.SIR(beta=0, gamma=0.3, disease_death=0.1))
+    run = ne.simulate(model, 5, {0: 100})
+    gone = 100 * (1 - np.exp(-0.4 * run.days))
+    assert run["death_toll"][0].to_numpy() == pytest.approx(gone / 4, rel=1e-4)
+    assert run["I", "R"][0].cumsum().to_numpy() == pytest.approx(3 * gone / 4, rel=1e-4)
