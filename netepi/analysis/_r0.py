@@ -50,12 +50,12 @@ class ReproductionNumber(Printable):
     @property
     def isolated(self) -> pd.Series:
         """Each patch's R0 with all edges removed, at its own disease-free state."""
-        return self._by_patch(isolated_r0(self._model._system), "isolated_r0")
+        return self._by_patch(isolated_r0(self._model._as_exposed_at_home()), "isolated_r0")
 
     @property
     def isolated_at_given_populations(self) -> pd.Series:
         """`isolated` among today's populations, which births and deaths may take elsewhere."""
-        values = isolated_r0(self._model._system, given_populations=True)
+        values = isolated_r0(self._model._as_exposed_at_home(), given_populations=True)
         return self._by_patch(values, "isolated_r0_at_given_populations")
 
     @cached_property

@@ -120,12 +120,24 @@ class Meetings:
         )
 
     def require_sound(self, name: str) -> None:
-        """Refuse the layout of a model class that has a negative or undefined rate or share."""
+        """Refuse the layout of a model class that has an impossible rate or share."""
         if not self._sound:
             raise InputError(
                 f"The layout of {name} has a rate or a share that is negative or not finite. "
                 "Correct its formulas, or limit its own_parameters."
             )
+        if abs(self._time_spent - 1) > 1e-9:
+            raise InputError(
+                f"The layout of {name} has a site whose presence in all places sums to "
+                f"{self._time_spent:.10g}. The shares of the Places must sum to 1, and so must "
+                "each site's presence in each. To lower or raise a risk, give an exposure."
+            )
+
+    @cached_property
+    def _time_spent(self) -> float:
+        """The sum of a site's shares over all places that is furthest from 1."""
+        sums = self.presence.T @ self.share
+        return float(sums[np.argmax(abs(sums - 1))])
 
     @cached_property
     def _sound(self) -> bool:

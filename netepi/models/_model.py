@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping
 from dataclasses import replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, ClassVar, Self, TypeAlias
+from typing import TYPE_CHECKING, Any, ClassVar, Self, SupportsFloat, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -151,8 +151,10 @@ class Model(Printable):
         """
         return self._with(self._parameters.by_key(values))
 
-    def with_r0(self, r0: float) -> Self:
+    def with_r0(self, r0: SupportsFloat) -> Self:
         """The model with ``beta`` multiplied, in every patch alike, so that it has this R0.
+
+        ``r0`` is a number, or the result of `netepi.r0` for another model.
 
         Examples
         --------
@@ -161,6 +163,7 @@ class Model(Printable):
         >>> round(model.with_r0(2.5).parameters["beta"], 6)
         0.5
         """
+        r0 = float(r0) if isinstance(r0, Printable) and isinstance(r0, SupportsFloat) else r0
         wanted, now = require_number("r0", r0), next_generation(self).root().value
         if now == 0:
             raise InputError("R0 is 0, whatever beta is multiplied by. Give a beta above 0.")
@@ -288,6 +291,14 @@ class Model(Printable):
             shared = (each * share(g) if share else each for g, each in enumerate(by_group))
             layouts.append([self.layout(network, rates | {"travel": each}) for each in shared])
         return joined(layouts, [distinct.index(way) for way in ways], self._homes)
+
+    def _as_exposed_at_home(self) -> System:
+        """The system, with ``beta`` times the exposure that each home has when nobody travels."""
+        if self._meetings.reciprocal:
+            return self._system
+        still = self._lay_out({**self._parameters.arrays, TRAVEL_FACTOR: np.zeros(1)})
+        own = still.exposure.sum(axis=1)[: len(self._homes)]
+        return self._system.with_forces(beta=lambda force: force.beta * own)
 
     def _declared(self, by_row: Floats) -> Floats:
         """Values by row of a state, and then by dead compartment, with the stages summed."""

@@ -158,3 +158,31 @@ def test_a_faulty_class_is_refused():
     reckless = type("Reckless", (CautiousVisitors,), {"own_parameters": {"caution": 9}})
     with pytest.raises(ne.InputError, match="layout of Reckless"):
         reckless(network, disease, caution=2)
+
+
+def weighted(presence=1.0, share=1.0, exposure=None, **options):
+    class Weighted(ne.Model):
+        def layout(self, network, rates):
+            def at_home(weight):
+                return Weights(np.arange(4), np.arange(4), weight * np.ones(4), (4, 4))
+
+            felt = None if exposure is None else at_home(exposure)
+            places = Places(at_home(presence), share, felt)
+            return Layout(Moves.along(network, rates["travel"]), [places])
+
+    return Weighted(graph(PEOPLE, TRAVEL), ne.SIS(BETA, GAMMA), **options)
+
+
+@pytest.mark.parametrize("slip", [{"presence": 0.5}, {"share": 0.5}, {"presence": 2}])
+def test_time_that_does_not_sum_to_one_is_refused(slip):
+    with pytest.raises(ne.InputError, match=f"sums to {next(iter(slip.values()))}"):
+        weighted(**slip)
+
+
+@pytest.mark.parametrize("groups", [None, ne.Groups({"a": 0.5, "b": 0.5}, np.full((2, 2), 0.5))])
+def test_isolated_r0_counts_the_exposure_at_home(groups):
+    exposure = np.array([0.5, 1, 2, 0.1])
+    found = ne.r0(weighted(exposure=exposure, groups=groups))
+    assert np.allclose(found.isolated, exposure * BETA / GAMMA)
+    assert np.allclose(found.isolated_at_given_populations, exposure * BETA / GAMMA)
+    assert np.allclose(ne.r0(MODEL).isolated, BETA / (GAMMA + DEATH))

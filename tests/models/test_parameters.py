@@ -76,6 +76,7 @@ def test_with_r0(kind):
     assert ne.r0(model.with_r0(9.5)).value == pytest.approx(9.5, rel=1e-9)
     assert f"{ne.r0(model.with_r0(9.5)):.2f}" == "9.50"
     assert f"{ne.r0(model)}" == str(ne.r0(model))
+    assert ne.r0(model.with_r0(ne.r0(MODEL))).value == pytest.approx(ne.r0(MODEL).value, rel=1e-9)
 
 
 @pytest.mark.parametrize("kind", KINDS)
