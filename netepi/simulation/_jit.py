@@ -19,7 +19,7 @@ from typing import Any
 
 from netepi._errors import NetepiError
 
-OPTIONS = {"error_model": "numpy", "fastmath": {"contract"}, "_nrt": False}
+OPTIONS: dict[str, Any] = {"error_model": "numpy", "fastmath": {"contract"}, "_nrt": False}
 """Kernels allocate nothing, so they need not count references to their arrays."""
 
 LANES = 64

@@ -90,6 +90,11 @@ def allow_for_arrivals(control: Control) -> None:
     control.free_growth = math.exp(min((control.growth + _HIGHEST_POWER / length) * size, 700.0))
 
 
+def trusted_from_nothing(control: Control) -> bool:
+    """Whether a total that is 0 may err as it likes. A new period may fill it at any rate."""
+    return bool(control.elapsed > 0 or control.step <= 1.05 * control.opening)
+
+
 def plan_next(method: Tableau, control: Control, error: float, largest_rise: float) -> None:
     """Choose the next step's size."""
     if method.gamma:

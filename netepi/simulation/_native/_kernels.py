@@ -80,6 +80,7 @@ _names = vars(_control) | {"attempt": _inlined(_attempt), "accept": _inlined(_ac
 take_steps = _inlined(FunctionType(_control.take_steps.__code__, _names))
 for _function in (_control.allow_for_arrivals, _control.plan_next, _control.fastest_rate):
     part(_function)
+trusted_from_nothing = part(_control.trusted_from_nothing)
 
 
 @part
@@ -191,12 +192,13 @@ def error(
     combine(work.ahead, work.totals, 0, 1.0, size, method.weights, scratch.rows)
     combine(errors, work.totals, 0, 0.0, size, method.error, scratch.rows)
     leeway, free_growth = control.leeway, control.free_growth
+    trusted = trusted_from_nothing(control)
     for at in range(len(errors)):
         old, new, wrong = abs(state[at]), abs(work.ahead[at]), abs(errors[at])
         old = max(old, min(work.peaks[at], leeway * old))
         if at >= work.counts:
             old, wrong = size * work.peaks[at], wrong * control.count_weight * method.count_weight
-        against = max(old, new) + SMALLEST if old > 0 else np.inf
+        against = max(old, new) + SMALLEST if old > 0 or not trusted else np.inf
         if new > old * free_growth and old > 0:
             against *= (new / (old * free_growth)) ** control.discount
         if not new + wrong < np.inf:

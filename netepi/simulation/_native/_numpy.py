@@ -10,7 +10,7 @@ import numpy as np
 from netepi._arrays import Floats
 from netepi.linalg import diagonal, joined
 from netepi.models import Hazards, RoundTrips, System
-from netepi.simulation._native._control import take_steps
+from netepi.simulation._native._control import take_steps, trusted_from_nothing
 from netepi.simulation._native._methods import Tableau
 from netepi.simulation._native._rates import Rates
 from netepi.simulation._native._work import CLOSED_MARGIN, EXPLICIT_REACH, SMALLEST, Control, Work
@@ -124,7 +124,8 @@ class NumPySteps:
         old = np.maximum(old, np.minimum(work.peaks, control.leeway * old))
         old[counts] = size * work.peaks[counts]
         allowance = np.maximum(new / (old * control.free_growth), 1) ** control.discount
-        scales = np.where(old > 0, (np.maximum(old, new) + SMALLEST) * allowance, np.inf)
+        allowance[old == 0] = np.inf if trusted_from_nothing(control) else 1
+        scales = (np.maximum(old, new) + SMALLEST) * allowance
         return float(np.max(errors / scales, initial=self._trip_error(method, size, scales)))
 
     def _trip_error(self, method: Tableau, size: float, scales: Floats) -> float:

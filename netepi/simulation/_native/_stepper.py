@@ -10,6 +10,7 @@ import numpy as np
 from netepi._arrays import Floats
 from netepi._errors import ConvergenceError, InputError, warn
 from netepi._memory import once
+from netepi.models import DRAW_RATE
 from netepi.simulation._jit import CompilerFailure
 from netepi.simulation._native._choice import MethodChoice
 from netepi.simulation._native._compiled import CompiledSteps
@@ -32,6 +33,10 @@ _MOST_UNCOMPILED_STAGES = 40_000
 # Errors are relative because a trough can lead to another wave. Where none can follow, the tail
 # needs only a few digits.
 _LAST_DECLINE_LEEWAY = 100.0
+
+# Where doses run out, a step's estimate misses much of its error; and an error in the day on which a
+# rule switches shows in every later count.
+_KINK_MARGIN = 30.0
 
 # While infection is this rare it is held multiplied by a power of 10, which changes no other
 # compartment. With births alone to refill S, influenza's first trough can lie below 1e-308, and
@@ -99,12 +104,15 @@ class Stepper:
         control.growth = rates.growth(system, state) * (2 if timeline.seasonal else 1)
         control.decay = rates.movement + rates.transition
         control.count_weight = 1 / self._margin()
-        control.allowed = self._tolerance * control.count_weight
+        kinked = timeline.rules or system.draws
+        tolerance = max(self._tolerance / _KINK_MARGIN, min(self._tolerance, 1e-9))
+        control.allowed = (tolerance if kinked else self._tolerance) * control.count_weight
         last = period.end == timeline.days and rates.burns_out and not timeline.seasonal
         control.leeway = _LAST_DECLINE_LEEWAY if last and not timeline.rules else 1.0
+        fastest = control.decay + control.growth + DRAW_RATE * len(system.draws)
+        control.opening = 1 / (10 * fastest + 1000 / (period.end - period.start))
         if not control.steps or period.events:
-            rate = 10 * (control.decay + control.growth) + 1000 / (period.end - period.start)
-            control.planned = min(control.planned, 1 / rate)
+            control.planned = min(control.planned, control.opening)
         self._numpy = NumPySteps(timeline, system, rates, self._work)
         self._kernels: CompiledSteps | None = None
         if self._compiled:

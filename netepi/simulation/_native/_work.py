@@ -95,6 +95,8 @@ _FLOATS = (
     *("start", "end", "elapsed", "until"),
     # The step in hand, the size planned for the next, and the longest allowed.
     *("day", "step", "planned", "longest"),
+    # A step so short that what it fills from 0 needs no control.
+    "opening",
     # The relative error allowed in a step, and the last step's as a share of that.
     *("allowed", "last_error"),
     # A total that grows by the factor g may err (g / free_growth) ** discount more.
