@@ -100,15 +100,16 @@ def travel_by_group(homes: Homes, rates: Mapping[str, Floats]) -> Callable[[int]
             f"People leave {homes.name(stuck[0]).rpartition(',')[0]}, but no group that travels "
             "lives there. Give more groups a travel weight above 0."
         )
-    # A group with nobody in a patch has no share to supply, and goes at no more than the mean.
     m = np.where(mean > 0, w[:, None] / np.where(mean > 0, mean, 1), 1.0)
-    m = np.where((homes.shares > 0) & going, m, np.minimum(m, 1))
     kind, odds = network._account.figures.get("kind"), plain(away)
     needed = odds / (1 + odds)
     if kind in ("commuting", "migration"):  # These count each person once.
         days = network._account["period_days"] if kind == "migration" else 1
         needed = np.maximum(needed, np.minimum(plain(leaving) * days / (1 + odds), 1))
-    if (over := np.flatnonzero((m > 1) & ((m * needed > 1 + 1e-9) | ((m - 1) * odds >= 1)))).size:
+    endless, peopled = (m - 1) * odds >= 1, (homes.shares > 0) & going
+    # A group with nobody in a patch has no count to supply. Where no rate will do, it has the mean.
+    m = np.where(endless & ~peopled, 1.0, m)
+    if (over := np.flatnonzero(peopled & (m > 1) & ((m * needed > 1 + 1e-9) | endless))).size:
         people = homes.population[over[0]]
         raise InputError(
             f"The edges need {(m * needed).flat[over[0]] * people:,.0f} travellers from "

@@ -258,18 +258,24 @@ class Model(Printable):
         new._laid_out, new._meetings = new._parameters.arrays, new._system.forces[0].meetings
         return new
 
-    def _compile(self, values: Values) -> System:
-        """The equations under any values of the parameters, which may be traced."""
+    def _compile(self, values: Values, given: Values | None = None) -> System:
+        """The equations under any values of the parameters, which may be traced.
+
+        ``given`` are the values before interventions, under which contacts are balanced.
+        """
+        meetings, groups = self._meetings_under(values), self._homes.groups
+        usual = self._meetings_under(given) if given and groups and groups.balance else meetings
+        return compile_system(self._built_from[1], self._ill, values, self._homes, meetings, usual)
+
+    def _meetings_under(self, values: Values) -> Meetings:
         ours, owners = self._laid_out, self._parameters.owners
         moved = any(values[k] is not ours[k] for k in ours if owners[k] in ("edges", "model"))
-        meetings = self._lay_out(values) if moved or TRAVEL_FACTOR in values else self._meetings
-        usual = self._meetings if TRAVEL_FACTOR in values else meetings
-        return compile_system(self._built_from[1], self._ill, values, self._homes, meetings, usual)
+        return self._lay_out(values) if moved or TRAVEL_FACTOR in values else self._meetings
 
     def _scaled(self, values: Values) -> System:
         """The equations under values that interventions have multiplied, once they are checked."""
         self._parameters.check(values)
-        system = self._compile(values)
+        system = self._compile(values, self._parameters.arrays)
         system.forces[0].meetings.require_sound(type(self).__name__)
         return system
 

@@ -134,9 +134,10 @@ class Timeline:
         self.switch(day, flips := self.switches.margins(day, self._base.by_home(state)) < 0)
         return bool(flips.any())
 
-    def values(self, day: float, on: Bools | None = None) -> Values:
+    def values(self, day: float, on: Bools | None = None, varied: Values | None = None) -> Values:
         """The parameters' values on a day, before any season. Births stay as the model has them."""
         values = {**self.model._parameters.arrays, ("recruitment",): self._base.births}
+        values |= varied or {}
         for change, factor in self._now(day, on, neutral=1.0):
             for key in change.keys if np.any(factor != 1) else ():
                 value = values.get(key, np.ones(1))

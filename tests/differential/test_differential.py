@@ -4,13 +4,11 @@ from tests.differential.comparison import PATHS, TOLERANCE, case, errors
 from tests.differential.features import features
 
 SEEDS = range(32)
-MISSED = {
-    12: "The stiff method errs by 1.02e-4 where steady imports begin in a run with no infection.",
-}
-MARKS = {seed: pytest.mark.xfail(reason=reason) for seed, reason in MISSED.items()}
+# Seeds that have exposed a fault: second doses, rules, steady imports, and groups that travel.
+HARD = 34, 35, 41, 53, 63, 66, 70, 74, 76
 
 
-@pytest.mark.parametrize("seed", [pytest.param(s, marks=MARKS.get(s, ())) for s in SEEDS])
+@pytest.mark.parametrize("seed", [*SEEDS, *HARD])
 def test_every_path_agrees_with_the_reference(seed):
     assert {run: error for run, error in errors(seed).items() if not error[0] <= TOLERANCE} == {}
 

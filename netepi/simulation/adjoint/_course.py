@@ -207,13 +207,8 @@ class Course:
     def _system(self, day: float, varied: Values) -> System:
         """`Timeline.system`, with other values in the place of the model's."""
         model, timeline = self._model, self.timeline
-        values = {**model._parameters.arrays, ("recruitment",): model._system.births, **varied}
-        for change, factor in timeline._now(day, None, neutral=1.0):
-            for key in change.keys if np.any(factor != 1) else ():
-                value = values.get(key, np.ones(1))
-                by_patch = model._parameters.owners.get(key) == "contacts"
-                values[key] = (value.reshape(*value.shape[:2], -1) if by_patch else value) * factor
-        return timeline._with_flows(model._compile(values), day)
+        given = {**model._parameters.arrays, **varied}
+        return timeline._with_flows(model._compile(timeline.values(day, None, varied), given), day)
 
     def _period(self, day: float, varied: Values) -> tuple[System, Form, Terms]:
         known = self._remembered.get(day)
