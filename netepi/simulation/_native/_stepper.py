@@ -34,8 +34,8 @@ _MOST_UNCOMPILED_STAGES = 40_000
 # needs only a few digits.
 _LAST_DECLINE_LEEWAY = 100.0
 
-# Where doses run out, a step's estimate misses much of its error; and an error in the day on which a
-# rule switches shows in every later count.
+# Where doses run out, a step's estimate misses much of its error; and an error in the day on which
+# a rule switches shows in every later count.
 _KINK_MARGIN = 30.0
 
 # While infection is this rare it is held multiplied by a power of 10, which changes no other
