@@ -14,6 +14,7 @@ from netepi._errors import ConvergenceError, NetepiError, warn
 from netepi.analysis import disease_free_equilibrium, endemic_equilibrium, r0
 from netepi.analysis.decisions import allocate, sensitivity
 from netepi.cli._case import Case
+from netepi.cli._fitting import Fitting, as_fitted
 from netepi.cli._network import build_network
 from netepi.cli._outputs import Output
 from netepi.cli._results import Results
@@ -28,6 +29,7 @@ from netepi.stability import Certificate, certify, final_size
 from netepi.viz._comparison import side_by_side
 from netepi.viz._people import require_comparable
 from netepi.viz._wording import figure
+from netepi.viz.report._acting import usual_leverage
 
 _Result = TypeVar("_Result")
 
@@ -43,13 +45,15 @@ def run_scenario(scenario: Section, out: Path | None, network: PatchNetwork | No
     case = Case(scenario)
     scenario.table("ensemble").check(ensemble, ["model", *_SHARED])
     scenario.table("allocation").check(allocate, ["model"])
-    scenario.table("analysis").allow([*_ANALYSES, "rt"])
+    scenario.table("analysis").allow([*_ANALYSES, "rt", "leverage"])
+    scenario.table("analysis").get("leverage", bool)
     _rt_table(scenario)
     wanted = [
         name for name, on in _ANALYSES.items() if scenario.table("analysis").get(name, bool, on)
     ]
     output = Output.from_scenario(scenario, out)
     variants = {name: Case(one) for name, one in variants_of(scenario, output.baseline).items()}
+    fitting = Fitting(scenario) if "fit" in scenario else None
 
     network = build_network(scenario.table("network")) if network is None else network
     say(network)
@@ -57,8 +61,15 @@ def run_scenario(scenario: Section, out: Path | None, network: PatchNetwork | No
         say(f"  note: {note}")
     cases = {output.baseline: case} | variants
     prepared = {name: (one.model(network), one.arguments(network)) for name, one in cases.items()}
+    if found := fitting and fitting.fitted(*prepared[output.baseline]):
+        say(f"\n{found}")
+        prepared = {name: as_fitted(found, given) for name, (_, given) in prepared.items()}
     model, arguments = prepared[output.baseline]
     results = Results(case.simulate(model, arguments))
+    if fitting and found:
+        results.fit, (results.forecast, results.forecast_table) = found, fitting.forecast(found)
+        if results.forecast:
+            say(f"\n{results.forecast}")
     say(f"\n{results.run}")
     output.check(results.run)
     if variants:
@@ -132,6 +143,9 @@ def _analyse(
         results.final_size = _attempt("Final size", partial(final_size, model, **start))
     if "sensitivity" in wanted:
         results.sensitivity = _attempt(None, partial(sensitivity, model))
+    if (asked := scenario.table("analysis").get("leverage", bool)) is not None:
+        off = NetepiError("The scenario turned the run's leverage off.")
+        results.leverage = usual_leverage(results.run) if asked else off
     if "allocation" in scenario:
         results.allocation = scenario.table("allocation").call(allocate, model=model)
         say(f"\n{results.allocation}")

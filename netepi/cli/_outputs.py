@@ -16,7 +16,7 @@ from netepi.cli._terminal import say
 from netepi.cli._variants import slug
 from netepi.io.storage import save_network, save_run, write_csv, write_results
 from netepi.simulation import Run
-from netepi.viz import animate, plot_curves, plot_map, write_report
+from netepi.viz import animate, plot_curves, plot_fit, plot_map, write_report
 from netepi.viz._people import people_of
 
 _FORMATS = ("csv", "csv.gz", "parquet", "gpkg")
@@ -91,6 +91,8 @@ class Output:
         run, table = results.run, self.scenario.table("output")
         table.table("map").call(plot_map, source=run, path=folder / "map.png")
         table.table("curves").call(plot_curves, source=run, path=folder / "curves.png")
+        if results.fit:
+            plot_fit(results.fit, forecast=results.forecast, path=folder / "fit.png")
         if results.variants:
             plot_curves(results.variants, path=folder / "variants.png")
         if "animation" in self.switched_on:
@@ -108,6 +110,9 @@ class Output:
                 ensemble=results.ensemble,
                 rt=results.rt,
                 variants=results.variants,
+                leverage=results.leverage,
+                fit=results.fit,
+                forecast=results.forecast,
                 quantities=table.get("quantities", list, []),
             )
 

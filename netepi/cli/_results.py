@@ -7,7 +7,9 @@ import pandas as pd
 from netepi._errors import NetepiError
 from netepi.analysis import Equilibrium, ReproductionNumber
 from netepi.analysis.decisions import Allocation, Sensitivity
+from netepi.inference import Fit, Forecast
 from netepi.simulation import Run
+from netepi.simulation.adjoint import Leverage
 from netepi.simulation.stochastic import Ensemble
 from netepi.stability import Certificate, FinalSize
 
@@ -26,5 +28,9 @@ class Results:
     allocation: Allocation | None = None
     ensemble: Ensemble | None = None
     rt: pd.Series | NetepiError | None = None
+    leverage: list[Leverage] | NetepiError | None = None
+    fit: Fit | None = None
+    forecast: Forecast | None = None
+    forecast_table: pd.DataFrame | None = None
     variants: dict[str, Run] = field(default_factory=dict)
     """If there are any, the scenario's own run comes first among them."""

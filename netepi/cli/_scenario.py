@@ -15,6 +15,7 @@ _OPTIONAL = (
     "groups",
     "interventions",
     "variants",
+    "fit",
     "ensemble",
     "allocation",
     "analysis",

@@ -46,6 +46,7 @@ def summary(results: Results, scenario: Mapping[str, Any], files: list[str]) -> 
         "sensitivity": results.sensitivity,
         "allocation": results.allocation,
         "ensemble": results.ensemble,
+        "fit": results.fit,
     }
     return {
         "format": "netepi-summary",

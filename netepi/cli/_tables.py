@@ -58,6 +58,14 @@ def scenario_tables(results: Results) -> Tables:
     if isinstance(results.sensitivity, Sensitivity) and results.sensitivity.differentiable:
         yield "patch_elasticities", results.sensitivity.patches
         yield "edge_elasticities", results.sensitivity.edges
+    for one in results.leverage if isinstance(results.leverage, list) else ():
+        yield f"patch_leverage_{one.outcome}", one.patches
+        yield f"edge_leverage_{one.outcome}", one.edges
+    if results.fit is not None:
+        yield "fit_estimates", results.fit.estimates
+        yield "fit_expected", pd.DataFrame(results.fit.expected)
+    if results.forecast_table is not None:
+        yield "forecast", results.forecast_table
     if isinstance(results.rt, pd.Series):
         yield "rt", results.rt.to_frame()
     if results.allocation is not None:

@@ -180,7 +180,7 @@ def test_any_network_gets_a_working_page(report, name):
 def test_names_stay_text(report):
     page = report(outbreak(NETWORKS["points"]()), title=AWKWARD[0])
     assert page.title() == page.locator("h1").inner_text() == AWKWARD[0]
-    for place in ("#table tbody th", "#map .name", "#act tbody th"):
+    for place in ("#table tbody th", "#map .name", "#leverage-r0 tbody th"):
         assert sorted(page.locator(place).all_text_contents()) == sorted(AWKWARD)
     page.locator("#table").get_by_role("button", name=AWKWARD[0]).click()
     expect(page.locator("#place")).to_have_text(AWKWARD[0])

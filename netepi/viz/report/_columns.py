@@ -17,6 +17,7 @@ from netepi.viz._marks import marks_of
 from netepi.viz._people import in_groups
 from netepi.viz._quantities import layer_of
 from netepi.viz._wording import figure, percent
+from netepi.viz.report._acting import averted, outcome_text
 from netepi.viz.report._findings import Findings
 
 PER = 100_000
@@ -58,9 +59,21 @@ def columns_of(found: Findings) -> list[Column]:
         column = _column("margin", "Margin of the proof", margins, _margin)
         legend = "Margin of the test for a stable equilibrium (it fails below 0)"
         columns.append(column._replace(legend=legend, kind="margins", missing="Empty"))
+    for k, result in enumerate(found.leverage):
+        units = {"": "", "_rate": f", per {PER:,} of its residents"}
+        for (suffix, unit), values in zip(units.items(), averted(result, PER), strict=True):
+            heading = f"Leverage: {outcome_text(result).lower()}{', per resident' * bool(unit)}"
+            legend = f"{outcome_text(result)} averted by 1% less transmission in the patch{unit}"
+            column = _column(f"leverage_{k}{suffix}", heading, values, figure)
+            columns.append(column._replace(legend=legend, kind="averted", listed=False))
+    if found.fit is not None and not found.fit._reports.is_total:
+        column = _column("excess", "Misses of the fit", 100 * found.fit.excess, figure)
+        columns.append(column._replace(legend="Reported above expected (%)", listed=False))
     if found.sensitivity is not None:
         legend = "Share of R₀'s response to transmission (%)"
-        columns.append(_share("leverage", "Leverage", found.sensitivity.patches["beta"], legend))
+        columns.append(
+            _share("leverage", "Leverage on R₀", found.sensitivity.patches["beta"], legend)
+        )
     if found.allocation is not None:
         vaccine = found.allocation.control == "vaccine"
         legend = "Residents vaccinated (%)" if vaccine else "Contacts given up (%)"

@@ -10,11 +10,14 @@ import pandas as pd
 from netepi._errors import InputError, NetepiError, require_type, show
 from netepi.analysis import Equilibrium, ReproductionNumber, r0
 from netepi.analysis.decisions import Allocation, Sensitivity, sensitivity
+from netepi.inference import Fit, Forecast
 from netepi.models import Model
 from netepi.simulation import Run, When
+from netepi.simulation.adjoint import Leverage
 from netepi.simulation.stochastic import Ensemble
 from netepi.stability import Certificate, certify
 from netepi.viz._people import is_flow, people_of, require_comparable
+from netepi.viz.report._acting import checked_leverage
 
 _KINDS: dict[str, Any] = {
     "r0": ReproductionNumber,
@@ -49,12 +52,17 @@ class Findings:
     """If there are any, the run comes first among them."""
     quantities: list[Any] = field(default_factory=list)
     """Those that are shown beside the usual ones."""
+    leverage: list[Leverage] = field(default_factory=list)
+    fit: Fit | None = None
+    forecast: Forecast | None = None
 
 
 def findings_of(run: Run, rt: Any, variants: Any, quantities: Any, **given: Any) -> Findings:
     """Check the results that were given, and compute those that every report has."""
     named, shown = _named(run, variants), _quantities(run, quantities)
     rt = rt if rt is None or isinstance(rt, NetepiError) else _by_day(run, rt)
+    leverage, fit, forecast = (given.pop(name) for name in ("leverage", "fit", "forecast"))
+    _require_fit_of(run, fit, forecast)
     for name, result in given.items():
         if result is not None and not isinstance(result, NetepiError):
             _require_of_model(name, result, run.model)
@@ -72,12 +80,21 @@ def findings_of(run: Run, rt: Any, variants: Any, quantities: Any, **given: Any)
         claimed, known = getattr(given[name], attribute, None), getattr(given["r0"], "value", None)
         if claimed is not None and known is not None and not np.isclose(claimed, known, rtol=1e-6):
             raise _of_another_model(name)
-    given["rt"] = rt
+    given.update(rt=rt, leverage=checked_leverage(run, leverage), fit=fit, forecast=forecast)
     reasons = {name: str(one) for name, one in given.items() if isinstance(one, NetepiError)}
     if undefined := getattr(given["sensitivity"], "reason", None):
         reasons["sensitivity"] = undefined
     results = {name: one for name, one in given.items() if name not in reasons}
     return Findings(run, **results, reasons=reasons, variants=named, quantities=shown)
+
+
+def _require_fit_of(run: Run, fit: Any, forecast: Any) -> None:
+    require_type("fit", fit, Fit | NetepiError | None, "the result of fit")
+    require_type("forecast", forecast, Forecast | None, "the result of fit.forecast")
+    if forecast is not None and forecast._reports is not getattr(fit, "_reports", None):
+        raise InputError("forecast needs the fit that it came from; give that as fit.")
+    if isinstance(fit, Fit) and not _same_equations(fit.model, run.model):
+        raise InputError("fit is of another model than the run. Give fit.run, or run fit.model.")
 
 
 def _named(run: Run, variants: Any) -> dict[str, Run]:

@@ -17,11 +17,13 @@ from netepi.disease import Groups
 from netepi.models import Model
 from netepi.network import PatchNetwork, overview, per_patch
 from netepi.simulation import Run
+from netepi.simulation.adjoint import Leverage
 from netepi.simulation.stochastic import Ensemble
 from netepi.stability import Certificate
 from netepi.viz._wording import figure, patch_names, percent, roughly
+from netepi.viz.report._acting import averted, outcome_text
 from netepi.viz.report._answer import r0_text
-from netepi.viz.report._columns import by_patch
+from netepi.viz.report._columns import PER, by_patch
 
 _MOST_RANKED = 8
 _PACKAGES = ("netepi", "numpy", "scipy", "pandas", "numba", "geopandas")
@@ -41,6 +43,22 @@ def leverage(network: PatchNetwork, result: Sensitivity) -> list[dict[str, Any]]
         {"patch": p, "name": name, "bar": share / top[0][2], "cells": [percent(share)]}
         for p, name, share in top
     ]
+
+
+def cuts(result: Leverage) -> tuple[str, str, list[dict[str, Any]]]:
+    """An outcome, what a cut of 1% everywhere does to it, and the patches where one does most."""
+    people, rate = averted(result, PER)
+    top, total = _ranked(result._run.network, pd.Series(people)), people.sum()
+    change = f"{roughly(abs(total))} {'fewer' if total >= 0 else 'more'}"
+    rows = [
+        {"patch": p, "name": name, "bar": n / top[0][2], "cells": [figure(n), figure(rate[p])]}
+        for p, name, n in top
+    ]
+    return (
+        outcome_text(result),
+        f"A cut everywhere gives {change}, of {roughly(result.value)}.",
+        rows,
+    )
 
 
 def doses(network: PatchNetwork, allocation: Allocation) -> list[dict[str, Any]]:

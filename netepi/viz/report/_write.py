@@ -14,7 +14,9 @@ from netepi._errors import NetepiError, require_type
 from netepi._files import PathLike, as_path, replacing, require_suffix, require_writable
 from netepi.analysis import Equilibrium, ReproductionNumber
 from netepi.analysis.decisions import Allocation, Sensitivity
+from netepi.inference import Fit, Forecast
 from netepi.simulation import Run
+from netepi.simulation.adjoint import Leverage
 from netepi.simulation.stochastic import Ensemble
 from netepi.stability import Certificate
 from netepi.viz._layout import layout_of
@@ -22,7 +24,7 @@ from netepi.viz._people import Quantity
 from netepi.viz._quantities import band_pairs
 from netepi.viz._time_axes import period_text
 from netepi.viz._wording import roughly
-from netepi.viz.report import _answer, _course, _sections
+from netepi.viz.report import _answer, _course, _fitted, _sections
 from netepi.viz.report._columns import columns_of
 from netepi.viz.report._explorer import explorer_data
 from netepi.viz.report._findings import Findings, findings_of
@@ -45,6 +47,9 @@ def write_report(
     rt: pd.Series | NetepiError | None = None,
     variants: Mapping[str, Run] | None = None,
     quantities: Sequence[Quantity] = (),
+    leverage: Leverage | Sequence[Leverage] | NetepiError | None = None,
+    fit: Fit | NetepiError | None = None,
+    forecast: Forecast | None = None,
 ) -> Path:
     """Write a run's report: one HTML file that opens anywhere and makes no network request.
 
@@ -67,6 +72,11 @@ def write_report(
         deaths that each averts. To name this run too, put it among them.
     quantities : list
         Compartments and flows, such as ``["H", ("I", "H")]``, to show beside the usual ones.
+    leverage : Leverage or a list of them, optional
+        The run's, for "Where to act". By default that of its infections, peak and deaths, unless
+        the run is large.
+    fit, forecast : optional
+        The fit that gave the run's model, and a forecast from it.
 
     Notes
     -----
@@ -97,6 +107,9 @@ def write_report(
         sensitivity=sensitivity,
         allocation=allocation,
         ensemble=ensemble,
+        leverage=leverage,
+        fit=fit,
+        forecast=forecast,
     )
     page = _template().render(_context(found, title))
     with replacing(path) as scratch:
@@ -125,6 +138,7 @@ def _context(found: Findings, title: str | None) -> dict[str, Any]:
         "picture": picture,
         "columns": [column for column in columns if column.listed],
         "course": _course,
+        "fitted": _fitted,
         "shortfalls": _course.shortfalls(found),
         "sections": _sections,
         "style": _text("report.css"),
