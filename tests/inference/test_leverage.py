@@ -175,6 +175,14 @@ def test_a_moment_of_a_run_has_the_slopes_of_the_right_hand_side(name):
         np.testing.assert_allclose(ours, slope, rtol=1e-4, atol=1e-4 * max(scale, 10))
 
 
+def test_the_kernels_of_large_models_agree(monkeypatch):
+    run = ne.simulate(ne.ResidenceModel(network(), seirs()), 20, {"c": 20}, method="scipy")
+    usual = ne.leverage(run)
+    monkeypatch.setattr("netepi.simulation.adjoint._terms._MANY_SITES", 0)
+    pd.testing.assert_frame_equal(ne.leverage(run).patches, usual.patches, rtol=1e-10)
+    pd.testing.assert_frame_equal(ne.leverage(run).edges, usual.edges, rtol=1e-10)
+
+
 def test_the_final_size_of_one_town_has_its_closed_form_elasticity():
     town = ne.PatchNetwork(pd.DataFrame({"population": [1e8]}))
     found = ne.leverage(ne.simulate(ne.MigrationModel(town, ne.SIR(0.5, 0.25)), 400, 1, **EXACT))

@@ -11,7 +11,7 @@ from netepi.simulation.adjoint import Leverage, leverage
 from netepi.viz._comparison import counts_deaths
 
 _MOST_WORK = 5_000_000
-"""Equations times days: about a second for each outcome."""
+"""Equations and shares of time, times days: about a second for each outcome."""
 _NOUNS = {"infections": "Infections", "peak": "Infectious at the peak", "deaths": "Deaths"}
 
 
@@ -36,7 +36,8 @@ def checked_leverage(run: Run, given: Any) -> list[Leverage] | NetepiError:
     if given is None:
         system = run.model._system
         steps = max(system.movement.leaving(0).max() / 4, 1) * np.ptp(run.days)
-        if np.prod(system.shape) * steps <= _MOST_WORK:
+        size = np.prod(system.shape) + len(system.forces[0].meetings.gathering.rows) / 2
+        if size * steps <= _MOST_WORK:
             return usual_leverage(run)
         return NetepiError(
             "The leverage of so large a run is computed only on request: give write_report "
