@@ -320,7 +320,7 @@ class Run(Printable):
         if what == "deaths" and not self._dies_of_disease:
             dead = self._people[len(self.model._rows) :].sum(axis=0)
             return np.diff(dead, axis=0, prepend=dead[:1])  # It is the sum of the counts.
-        links = list(self._counts) if self._stochastic else self._timeline().links
+        links = self._links
         if what == "deaths":
             fatal = (*self.model._system.dead, OF_DISEASE)
             return self._counted([link for link in links if link[1] in fatal], links)
@@ -333,6 +333,10 @@ class Run(Printable):
                 f"compartments are {listed(between, 20)}."
             )
         return self._counted([link for link in wanted if link in links], links)
+
+    @cached_property
+    def _links(self) -> list[Link]:
+        return list(self._counts if self._stochastic else self._timeline().links)
 
     @property
     def _dies_of_disease(self) -> bool:
