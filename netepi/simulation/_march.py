@@ -14,7 +14,7 @@ from netepi._progress import progress_bar
 from netepi.simulation._changes import Event
 from netepi.simulation._counts import Link
 from netepi.simulation._guard import require_conserved, require_positive
-from netepi.simulation._native import Stepper
+from netepi.simulation._native import Rates, Stepper
 from netepi.simulation._output import Integrator, Output
 from netepi.simulation._pace import disease_pace
 from netepi.simulation._rules import first_crossing
@@ -137,9 +137,12 @@ def _next_switch(timeline: Timeline, scout: Integrator, period: Period, state: F
     system, windows = period.system, 1
     pace = disease_pace(system, state.sum(axis=0)) * (2 if timeline.seasonal else 1)
     spacing = min(max(0.15 / max(pace, 0.1), 0.005), timeline.shortest_season / 50)
+    fastest = max(pace, Rates.of(system).movement * system.migration, 0.1)
     scout.restart(period, state)
     while (day := scout.day) < period.end:
-        end = min(day + 4 * windows * spacing, period.end)
+        # What is faster, such as a patch that migration empties, dies away after the start.
+        apart = min(spacing, max(0.15 / fastest, (day - period.start) / 100))
+        end = min(day + 4 * windows * apart, period.end)
         ahead = Output.empty(system, np.linspace(day, end, 4 * windows + 1))
         ahead.write(-1, system, reach(scout, end, ahead).state())
         margins = timeline.switches.margins(period.start, ahead.residents)

@@ -108,17 +108,17 @@ class Conditions:
         return back * away / at_home
 
     def met(self, table):
-        """One setting's contacts, as ``[group, other group, place]``."""
-        contacts = np.array(table, dtype=float)[..., None] * np.ones(self.n)
+        """One setting's contacts as ``[group, other group, place]``: among all, then at home."""
+        contacts = np.array(table, dtype=float)[..., None] * np.ones((2, 1, 1, self.n))
         if not self.groups.get("balance"):
             return contacts
         there = self.people
         if self.kind != "migration":
             visits = equilibrium(self.shared(), self.rates["return_rate"])
             there = np.einsum("gi,gij->gj", there, visits)
-        meetings = contacts * there[:, None]
-        mean = over(meetings + meetings.transpose(1, 0, 2), 2 * there[:, None])
-        return np.where(there[:, None] > 0, mean, contacts)
+        there = np.array([there, self.people])[:, :, None]
+        meetings = contacts * there
+        return np.where(there > 0, over(meetings + meetings.swapaxes(1, 2), 2 * there), contacts)
 
     def homes(self, one, where):
         patches = where & chosen(self.n, one.get("patches"))

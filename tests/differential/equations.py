@@ -162,7 +162,7 @@ class Equations(Conditions):
         share = self.rates["home_share"]
         return (1 - share) * self.visiting(x) + share * x[..., 0]
 
-    def per_case(self, day, people):
+    def per_case(self, day, people, at_home=0):
         """The force on a group for each case met of another, among people by row, group, place."""
         beta, crowd = self.rates["beta"], people.sum(axis=0)
         if media := self.disease["media"]:
@@ -173,7 +173,7 @@ class Equations(Conditions):
             beta = beta - fall * self.rates["reduction"]
         for amplitude, peak_day, period in self.seasons:
             beta = beta * (1 + amplitude * np.cos(2 * np.pi * (day - peak_day) / period))
-        force = beta[:, None] * self.contact
+        force = beta[:, None] * self.contact[at_home]
         return over(force, crowd) if self.disease["incidence"] == "standard" else force
 
     def force(self, day, x):
@@ -188,7 +188,7 @@ class Equations(Conditions):
             (self.visits * in_place[:, None]).sum(axis=-1) if self.kind == "mixing" else in_place
         )
         if share := self.rates["home_share"]:
-            at_home = (self.per_case(day, x[..., 0]) * sources[..., 0].sum(axis=0)).sum(axis=1)
+            at_home = (self.per_case(day, x[..., 0], 1) * sources[..., 0].sum(axis=0)).sum(axis=1)
             force = (1 - share) * force + share * at_home[..., None]
         return force
 
