@@ -17,10 +17,10 @@ from netepi.linalg import component_roots
 from netepi.models import (
     UNBOUNDED,
     VANISHING,
-    Flows,
     Linearisation,
     NextGeneration,
     System,
+    TransitionMatrix,
     steady_state,
 )
 
@@ -48,8 +48,8 @@ class _Trial:
         self._people = people
         self.system, self.force = system, np.where(force > _EXTINCT, force, 0.0)
         self._hazards = system.hazards(self.force)
-        self._flows = Flows(system, hazards=self._hazards, shift=VANISHING)
-        self.state = steady_state(system, self._flows, people)
+        self._transitions = TransitionMatrix(system, hazards=self._hazards, shift=VANISHING)
+        self.state = steady_state(system, self._transitions, people)
         if not self.state.max() < UNBOUNDED:
             raise NoEndemicEquilibrium(
                 "No endemic equilibrium was found: with infection, people who are born gather in "
@@ -97,10 +97,10 @@ class _Trial:
 
     def _solve(self, b: Floats, scale: Floats, damping: Floats, rtol: float) -> tuple[Floats, ...]:
         """Solve the linearised equations in the logarithm, and say by how much each is missed."""
-        flows, live = self._flows, self.live
+        flows, live = self._transitions, self.live
         if not self.system.death.all():
             # Signed vectors need a shift that rounding does not swamp along conserved totals.
-            flows = Flows(self.system, hazards=self._hazards, shift=1e-10)
+            flows = TransitionMatrix(self.system, hazards=self._hazards, shift=1e-10)
         linear = Linearisation(self.system, self.state, flows=flows)
 
         def matvec(step: Floats) -> Floats:

@@ -14,7 +14,7 @@ from netepi.analysis._endemic import endemic_state
 from netepi.analysis._local_stability import LocalStability, disease_free_stability, local_stability
 from netepi.analysis._r0 import r0
 from netepi.analysis._structure import burns_out, pruned, spread_is_bounded
-from netepi.models import Flows, Model, disease_free_state, system_of
+from netepi.models import Model, TransitionMatrix, disease_free_state, system_of
 
 _MOST_RESIDUAL = 1e-8
 
@@ -171,7 +171,7 @@ def equilibrium_at(model: Model, state: Floats) -> Equilibrium:
     """The result for a state, once the model's own right-hand side confirms that it is steady."""
     system = model._system
     force = system.site_force(state)
-    flows = Flows(system, hazards=force)
+    flows = TransitionMatrix(system, hazards=force)
     imbalance = np.abs(system.rhs(state, force))
     through = flows.outflow() * state + system.birth_inflow() + imbalance
     residual = float(ratio(imbalance, through + 1e-85 * state.max()).max())
@@ -191,7 +191,10 @@ def _refuse_if_impossible(model: Model) -> None:
             "susceptible, every outbreak ends. Add births (death > 0) or waning immunity.",
             proved=True,
         )
-    if spread_is_bounded(system) and not Flows(model._system, model._system.infected).singular:
+    if (
+        spread_is_bounded(system)
+        and not TransitionMatrix(model._system, model._system.infected).singular
+    ):
         number = r0(model)
         if number.upper < 1:
             raise NoEndemicEquilibrium(

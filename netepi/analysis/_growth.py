@@ -26,7 +26,7 @@ def _growth_rate(generations: NextGeneration, r0: float) -> float:
 
 def _from_matrix(generations: NextGeneration) -> float | None:
     """Shifted, ``F - V`` is non-negative; with migration it is as sparse as the network."""
-    matrix = generations.new_infection_matrix().tosparse() - generations.flows.matrix()
+    matrix = generations.new_infection_matrix().tosparse() - generations.transitions.matrix()
     shift = 1.01 * float(np.abs(matrix.diagonal()).max())
     ones = np.ones(matrix.shape[0])
     lifted = sparse.csr_array(matrix + diagonal(shift * ones))
@@ -47,7 +47,7 @@ def _from_generations(generations: NextGeneration, r0: float) -> float:
     def shortfall(rate: float) -> float:
         nonlocal vector
         discounted = NextGeneration(system, generations.state, shift=rate)
-        if discounted.flows.singular:
+        if discounted.transitions.singular:
             return -np.inf
         if r0 == 0:
             return np.inf
@@ -75,5 +75,5 @@ def _from_generations(generations: NextGeneration, r0: float) -> float:
 
 def _removal_rate(generations: NextGeneration) -> float:
     """The reciprocal of a typical time spent infected."""
-    entering: Floats = np.ones(generations.flows.leak.shape)
-    return float(entering.sum() / generations.flows.solve(entering).sum())
+    entering: Floats = np.ones(generations.transitions.leak.shape)
+    return float(entering.sum() / generations.transitions.solve(entering).sum())

@@ -22,7 +22,14 @@ from netepi.analysis._structure import (
     removed,
 )
 from netepi.linalg import closed_classes
-from netepi.models import Flows, Linearisation, Model, NextGeneration, System, next_generation
+from netepi.models import (
+    Linearisation,
+    Model,
+    NextGeneration,
+    System,
+    TransitionMatrix,
+    next_generation,
+)
 
 _MOST_DENSE = 1200
 _MOST_ARNOLDI_STEPS = 80
@@ -91,7 +98,7 @@ def conserved_totals(system: System, state: Floats) -> Ints:
     """Number the sets of flat rows that nobody leaves or dies in; other rows get -1."""
     if system.death.all():
         return np.full(state.size, -1)
-    flows = Flows(system, hazards=system.site_force(state))
+    flows = TransitionMatrix(system, hazards=system.site_force(state))
     return closed_classes(flows.arcs(), flows.leak.ravel())
 
 
@@ -158,7 +165,7 @@ def _empty_regardless(system: System, emptied: Bools) -> bool:
     """Whether these patches empty again whatever infection does in them."""
     if system.equal_deaths and system.equal_travel:
         return True
-    flows, rows = Flows(system), np.tile(emptied, system.shape[0])
+    flows, rows = TransitionMatrix(system), np.tile(emptied, system.shape[0])
     arcs = flows.arcs()
     entered, held = arcs @ ~rows > 0, closed_classes(arcs, flows.leak.ravel()) >= 0
     return not (entered | held)[rows].any()

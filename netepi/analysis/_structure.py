@@ -8,7 +8,7 @@ import numpy as np
 
 from netepi._arrays import Bools, Floats
 from netepi.linalg import reachable
-from netepi.models import Flows, Step, System
+from netepi.models import Step, System, TransitionMatrix
 
 
 def _leads(size: int, steps: tuple[Step, ...]) -> Bools:
@@ -63,7 +63,7 @@ def infected_once(system: System) -> bool:
 def burns_out(system: System) -> bool:
     """Whether nobody is born, and everyone is infected at most once and for a finite time."""
     finite = not system.births.any() and infected_once(system)
-    return finite and not Flows(system, system.infected).singular
+    return finite and not TransitionMatrix(system, system.infected).singular
 
 
 def only_susceptible(system: System) -> bool:
@@ -89,7 +89,7 @@ def susceptible_only_lost(system: System) -> bool:
         not any(force.standard for force in system.forces)
         and all(step.source == 0 for step in system.infections)
         and all(step.target != 0 for step in steps)
-        and not Flows(system, [0]).singular
+        and not TransitionMatrix(system, [0]).singular
     )
 
 

@@ -16,7 +16,6 @@ from netepi.models._autodiff import Weights, concatenate, gradient, slope_along,
 from netepi.models._classes import MigrationModel, MixingModel, ResidenceModel
 from netepi.models._compile import TRAVEL_FACTOR, Values
 from netepi.models._disease_free import UNBOUNDED, VANISHING, disease_free_state, steady_state
-from netepi.models._flows import Flows
 from netepi.models._force import Force, MediaEffect, Step
 from netepi.models._homes import Homes
 from netepi.models._linearised import Linearisation
@@ -27,6 +26,7 @@ from netepi.models._next_generation import NextGeneration
 from netepi.models._parameters import OF_PLACES
 from netepi.models._restricted import restricted
 from netepi.models._system import DRAW_RATE, Count, Draw, Hazards, System
+from netepi.models._transition_matrix import TransitionMatrix
 
 __all__ = [
     "DRAW_RATE",
@@ -36,7 +36,6 @@ __all__ = [
     "VANISHING",
     "Count",
     "Draw",
-    "Flows",
     "Force",
     "Hazards",
     "Homes",
@@ -55,6 +54,7 @@ __all__ = [
     "RoundTrips",
     "Step",
     "System",
+    "TransitionMatrix",
     "Values",
     "Weights",
     "concatenate",

@@ -5,8 +5,8 @@ import numpy as np
 from netepi._arrays import EPS, Bools, Floats, frozen, ratio
 from netepi._memory import once
 from netepi.linalg import closed_classes, reachable, sparse_solver
-from netepi.models._flows import Flows
 from netepi.models._system import System
+from netepi.models._transition_matrix import TransitionMatrix
 
 VANISHING = 1e-280
 """A rate so small that it changes nothing but makes a singular matrix solvable.
@@ -23,7 +23,7 @@ _FEWEST = 1e-140
 """The smallest count that a solve resolves. Its square is still a float."""
 
 
-def steady_state(system: System, flows: Flows, start: Floats | None = None) -> Floats:
+def steady_state(system: System, flows: TransitionMatrix, start: Floats | None = None) -> Floats:
     """The long-run state from ``start`` or the given populations. ``flows`` has the shift above."""
     start = system.starting_state() if start is None else start
     inflow = system.birth_inflow() + VANISHING * start
@@ -47,13 +47,13 @@ def _disease_free(system: System) -> tuple[Floats, float]:
         state: Floats = np.zeros(system.shape)
         state[0] = system.spread(residents)
         return state, EPS * float(np.bincount(system.site_home).max() + 8)
-    flows = Flows(system, _uninfected(system), shift=VANISHING)
+    flows = TransitionMatrix(system, _uninfected(system), shift=VANISHING)
     state = steady_state(system, flows)
     passes = _resolve_tiny(system, flows, state)
     return state, flows.accuracy * (1 + passes)
 
 
-def _resolve_tiny(system: System, flows: Flows, state: Floats) -> int:
+def _resolve_tiny(system: System, flows: TransitionMatrix, state: Floats) -> int:
     """Fill in the rows that hold too few people for one solve, and count the further solves.
 
     The graph tells which rows hold anyone. Each solve finds the largest of those that are still
@@ -63,7 +63,7 @@ def _resolve_tiny(system: System, flows: Flows, state: Floats) -> int:
     people = state[flows.compartments].ravel()
     if people.all():
         return 0
-    arcs, leak = flows.arcs(), Flows(system, flows.compartments).leak.ravel()
+    arcs, leak = flows.arcs(), TransitionMatrix(system, flows.compartments).leak.ravel()
     births, start = (
         each[flows.compartments].ravel()
         for each in (system.birth_inflow(), system.starting_state())
@@ -104,7 +104,7 @@ def unbounded_homes(system: System) -> Bools:
     compartments = _uninfected(system)
     if not system.births.any() or np.all(system.death[compartments] > 0):
         return np.zeros(system.n_patches, dtype=bool)
-    flows = Flows(system, compartments)
+    flows = TransitionMatrix(system, compartments)
     arcs = flows.arcs()
     fed = reachable(arcs, system.birth_inflow()[compartments].ravel() > 0)
     growing = fed & (closed_classes(arcs, flows.leak.ravel()) >= 0)

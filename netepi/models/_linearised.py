@@ -9,8 +9,8 @@ from scipy.sparse.linalg import LinearOperator, gmres
 from netepi._arrays import Floats
 from netepi._errors import ConvergenceError
 from netepi.linalg import FactoredOperator, diagonal
-from netepi.models._flows import Flows
 from netepi.models._system import System
+from netepi.models._transition_matrix import TransitionMatrix
 
 
 class Linearisation:
@@ -21,10 +21,16 @@ class Linearisation:
     """
 
     def __init__(
-        self, system: System, state: Floats, shift: float = 0.0, flows: Flows | None = None
+        self,
+        system: System,
+        state: Floats,
+        shift: float = 0.0,
+        transitions: TransitionMatrix | None = None,
     ) -> None:
         self._system, self._state = system, system.occupied(state)
-        self.flows = flows or Flows(system, hazards=system.site_force(state), shift=shift)
+        self.transitions = transitions or TransitionMatrix(
+            system, hazards=system.site_force(state), shift=shift
+        )
         self._exposed = [force.exposed(self._state, force.infections) for force in system.forces]
         self._slopes = []
         for force in system.forces:
@@ -52,11 +58,11 @@ class Linearisation:
 
     def loop(self, force: Floats) -> Floats:
         """The force that comes back from a small lasting change of force."""
-        return self.response(self.flows.solve(self.effect(force), overwrite=True))
+        return self.response(self.transitions.solve(self.effect(force), overwrite=True))
 
     def solve(self, b: Floats, tolerance: float = 1e-10) -> Floats:
         """``inv(shift - J) @ b``, by GMRES on the pools."""
-        direct, size = self.flows.solve(b), len(self._system.pool_home)
+        direct, size = self.transitions.solve(b), len(self._system.pool_home)
         closed = LinearOperator((size, size), matvec=lambda v: v - self.loop(v), dtype=float)
         force, failed = gmres(
             closed, self.response(direct), rtol=tolerance, restart=min(size, 200), maxiter=10
@@ -66,11 +72,11 @@ class Linearisation:
                 "A linear solve with the Jacobian did not converge: the state is at or very "
                 "near a bifurcation, such as R0 = 1."
             )
-        return direct + self.flows.solve(self.effect(force), overwrite=True)
+        return direct + self.transitions.solve(self.effect(force), overwrite=True)
 
     def operator(self) -> FactoredOperator:
         """``J - shift`` on flat vectors."""
-        return FactoredOperator([[-self.flows.matrix()], *self._loop_terms()])
+        return FactoredOperator([[-self.transitions.matrix()], *self._loop_terms()])
 
     def _loop_terms(self) -> Iterator[list[Any]]:
         rows = range(self._system.shape[0])

@@ -20,7 +20,6 @@ from netepi.linalg import FactoredOperator, closed_classes
 from netepi.models._autodiff import gradient
 from netepi.models._compile import TRAVEL_FACTOR, Values, compile_system, rows_of
 from netepi.models._disease_free import unbounded_homes
-from netepi.models._flows import Flows
 from netepi.models._homes import Homes
 from netepi.models._joined import joined, travel_by_group
 from netepi.models._linearised import Linearisation
@@ -28,6 +27,7 @@ from netepi.models._meetings import Layout, Meetings
 from netepi.models._next_generation import NextGeneration
 from netepi.models._parameters import Parameters, edge_key
 from netepi.models._system import System
+from netepi.models._transition_matrix import TransitionMatrix
 from netepi.network import PatchNetwork, as_network
 
 if TYPE_CHECKING:
@@ -204,7 +204,7 @@ class Model(Printable):
     @property
     def V(self) -> sparse.csr_array:
         """All other flows of the infected, signed so that ``R0 = rho(F @ inv(V))``."""
-        return Flows(self._system, self._system.infected).matrix()
+        return TransitionMatrix(self._system, self._system.infected).matrix()
 
     def rhs(self, state: ArrayLike) -> Floats:
         """The time derivative of a state, in people per day and in the shape given."""
@@ -431,9 +431,9 @@ def next_generation(model: Model) -> NextGeneration:
     """The model's next-generation operator, or an error if some infections never end."""
     system = system_of(model)
     generations = NextGeneration(system)
-    if not generations.flows.singular:
+    if not generations.transitions.singular:
         return generations
-    flows = Flows(system, system.infected)
+    flows = TransitionMatrix(system, system.infected)
     stuck = closed_classes(flows.arcs(), flows.leak.ravel()).reshape(flows.leak.shape) >= 0
     patches = model.network.ids[system.by_residence(stuck.any(axis=0)) > 0]
     raise InputError(

@@ -10,8 +10,8 @@ from netepi._arrays import EPS, Bools, Floats, frozen, ratio
 from netepi._memory import once
 from netepi.linalg import FactoredOperator, Pencil, Perron, diagonal, longest_sum, perron
 from netepi.models._disease_free import disease_free_state
-from netepi.models._flows import Flows
 from netepi.models._system import System
+from netepi.models._transition_matrix import TransitionMatrix
 
 
 class NextGeneration:
@@ -40,7 +40,7 @@ class NextGeneration:
         elif state is None:
             state, self._state_error = disease_free_state(system)
         self.state = system.occupied(state)
-        self.flows = Flows(system, system.infected, shift=shift)
+        self.transitions = TransitionMatrix(system, system.infected, shift=shift)
         """V."""
         self._forces = (system if media else system.with_forces(media=None)).forces
         self.coefficient = np.concatenate([f.coefficient(self.state) for f in self._forces])
@@ -59,7 +59,7 @@ class NextGeneration:
     @property
     def targets(self) -> Floats:
         """The people who enter each infected compartment and site, for one unit of every force."""
-        targets = np.zeros(self.flows.leak.shape)
+        targets = np.zeros(self.transitions.leak.shape)
         for exposed in self._exposed:
             for (_, target), people in exposed.items():
                 targets[self._row[target]] += people
@@ -67,7 +67,7 @@ class NextGeneration:
 
     def spread(self, force: Floats) -> Floats:
         """The new infections under a force, by infected compartment and site."""
-        new = np.zeros(self.flows.leak.shape)
+        new = np.zeros(self.transitions.leak.shape)
         for (each, part), exposed in zip(self.system.split(force), self._exposed, strict=True):
             for (_, target), flow in each.infected(exposed, part):
                 new[self._row[target]] += flow
@@ -90,7 +90,7 @@ class NextGeneration:
 
     def gather_transposed(self, values: Floats) -> Floats:
         """What a day in each infected row is worth, given the worth of the force on each pool."""
-        rates = np.zeros(self.flows.leak.shape)
+        rates = np.zeros(self.transitions.leak.shape)
         for force, part in self.system.split(self.coefficient * values):
             met = force.meetings.gather.T @ part
             for c, weight in force.infectiousness.items():
@@ -101,11 +101,13 @@ class NextGeneration:
 
     def apply(self, force: Floats) -> Floats:
         """``K @ force``."""
-        return self.gather(self.flows.solve(self.spread(force), overwrite=True))
+        return self.gather(self.transitions.solve(self.spread(force), overwrite=True))
 
     def worth(self, values: Floats) -> Floats:
         """``(values @ gather @ inv(V))``: what one person in each infected row brings about."""
-        return self.flows.solve(self.gather_transposed(values), transpose=True, overwrite=True)
+        return self.transitions.solve(
+            self.gather_transposed(values), transpose=True, overwrite=True
+        )
 
     def apply_transposed(self, values: Floats) -> Floats:
         """``K.T @ values``."""
@@ -118,7 +120,7 @@ class NextGeneration:
             longest = max(longest_sum(force.meetings.presence) for force in self._forces)
             groups = self.system.movement.n_groups
             accuracy = (
-                self.flows.accuracy + 2 * self._state_error + 4 * EPS * (longest + groups + 7)
+                self.transitions.accuracy + 2 * self._state_error + 4 * EPS * (longest + groups + 7)
             )
             apply = self.apply_transposed if transpose else self.apply
             found = perron(apply, self.size, lambda: self.pencil(transpose), accuracy, start)
@@ -142,7 +144,7 @@ class NextGeneration:
         spreads, gathers = zip(*self._factors(), strict=True)
         spread = sparse.hstack([factors[0] for factors in spreads], "csr")
         gathered = sparse.vstack([FactoredOperator([each]).tosparse() for each in gathers], "csr")
-        arcs, leak = self.flows.arcs(), self.flows.leak.ravel()
+        arcs, leak = self.transitions.arcs(), self.transitions.leak.ravel()
         if len(spreads[0]) > 1:
             # Multiplied out, contacts would grow with the square of the groups. So after V's own
             # rows comes one for each pool, which passes on all that it receives.

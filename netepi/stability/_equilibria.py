@@ -12,7 +12,7 @@ from netepi._display import Printable, counted
 from netepi._errors import InputError, listed
 from netepi.analysis import Equilibrium, endemic_state, equilibrium_at, structure
 from netepi.linalg import reachable
-from netepi.models import Flows, Model, NextGeneration, System
+from netepi.models import Model, NextGeneration, System, TransitionMatrix
 from netepi.stability import _hypotheses as has
 from netepi.stability._certificate import Certificate, certify
 from netepi.stability._check import plain_id
@@ -155,7 +155,7 @@ def _starting_forces(system: System) -> list[Floats]:
 
 def _completeness(certificate: Certificate, found: list[Equilibrium]) -> tuple[bool, str]:
     facts = certificate._facts
-    if Flows(facts.system, range(1, facts.system.shape[0])).singular:
+    if TransitionMatrix(facts.system, range(1, facts.system.shape[0])).singular:
         return (
             False,
             "People can stay immune for ever, so the disease-free states form a continuum.",

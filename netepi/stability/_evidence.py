@@ -10,7 +10,7 @@ from netepi._arrays import Floats
 from netepi._display import Printable
 from netepi._errors import require_whole
 from netepi.analysis import Equilibrium, LocalStability, equilibrium_at
-from netepi.models import Flows, Model
+from netepi.models import Model, TransitionMatrix
 from netepi.stability._facts import SOLVER_FAILURES, Facts
 from netepi.stability._functions import endemic_candidate, linear_form
 from netepi.stability._lyapunov import LyapunovFunction
@@ -116,7 +116,7 @@ def _search(
 ) -> tuple[float, Floats]:
     """Draw states near and far from the centre, then climb from the best of them."""
     system = function.model._system
-    outflow, births = Flows(system).outflow(), system.birth_inflow()
+    outflow, births = TransitionMatrix(system).outflow(), system.birth_inflow()
     best, best_logs, best_state = -np.inf, np.zeros(centre.shape), centre
     for sample in range(samples):
         # A step moves whole compartments, single counts, or a few of those.

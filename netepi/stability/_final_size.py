@@ -165,7 +165,7 @@ class _Equation:
         self._targets *= start[0] > 0
         self._susceptibility = sum(system.at_sites(step.rate) for step in system.infections)
         longest = longest_sum(system.forces[0].meetings.presence)
-        self.accuracy = self._next.flows.accuracy + 4 * EPS * (
+        self.accuracy = self._next.transitions.accuracy + 4 * EPS * (
             longest + system.movement.n_groups + 8
         )
         self.reached = np.ones(self._next.size, dtype=bool)
@@ -183,7 +183,7 @@ class _Equation:
         return self._targets * ratio(caught, self._susceptibility)
 
     def _force(self, cases: Floats) -> Floats:
-        return self._next.gather(self._next.flows.solve(cases)) * self.reached
+        return self._next.gather(self._next.transitions.solve(cases)) * self.reached
 
     def __call__(self, y: Floats) -> Floats:
         return self._force(self._seeds + self.cases(y))

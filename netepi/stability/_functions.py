@@ -6,7 +6,7 @@ import numpy as np
 
 from netepi._arrays import Floats
 from netepi.analysis import structure
-from netepi.models import Flows, NextGeneration
+from netepi.models import NextGeneration, TransitionMatrix
 from netepi.stability._facts import Facts
 from netepi.stability._hypotheses import sis
 from netepi.stability._network_test import susceptible_weights, wanes, waning
@@ -56,7 +56,9 @@ def linear_form(facts: Facts) -> Form:
 def burnout_form(facts: Facts) -> Form:
     """The days of infection still to come, if everyone who can be infected is."""
     system, rows = facts.system, list(facts.system.infected)
-    days = Flows(system, rows).solve(np.ones((len(rows), system.shape[1])), transpose=True)
+    days = TransitionMatrix(system, rows).solve(
+        np.ones((len(rows), system.shape[1])), transpose=True
+    )
     weights = np.zeros(system.shape)
     weights[structure.leads(system)[:, rows].any(axis=1)], weights[rows] = days.max(), days
     formula = "sum c x over the infected and those who can still be infected"

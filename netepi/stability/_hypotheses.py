@@ -8,7 +8,7 @@ from scipy import sparse
 from netepi._arrays import Bools, Floats, Ints
 from netepi._display import counted
 from netepi._memory import once
-from netepi.models import Flows
+from netepi.models import TransitionMatrix
 from netepi.stability._check import Check
 from netepi.stability._facts import (
     SOLVER_FAILURES,
@@ -149,7 +149,7 @@ positive_deaths = _positive(
 def recovered_leave(facts: Facts) -> Check:
     hypothesis = "The recovered die in the end, so that their number settles"
     recovered = None if facts.stages is None else facts.stages.recovered
-    if recovered is None or not Flows(facts.system, [recovered]).singular:
+    if recovered is None or not TransitionMatrix(facts.system, [recovered]).singular:
         return Check(hypothesis, True, "holds in every patch")
     return in_every_patch(facts, hypothesis, facts.system.death[recovered] == 0)
 

@@ -8,7 +8,7 @@ from scipy.sparse.csgraph import connected_components
 from netepi._arrays import Bools
 from netepi.analysis import structure
 from netepi.linalg import closed_classes
-from netepi.models import Flows, System
+from netepi.models import System, TransitionMatrix
 from netepi.stability._check import Check
 from netepi.stability._facts import Facts
 from netepi.stability._hypotheses import in_every_patch
@@ -64,9 +64,11 @@ def scarred(system: System, compartments: Sequence[int]) -> Bools:
     """
     if system.death.all():
         return np.zeros(system.n_patches, dtype=bool)
-    free = Flows(system, compartments)
+    free = TransitionMatrix(system, compartments)
     closed = closed_classes(free.arcs(), free.leak.ravel())
-    forced = Flows(system, compartments, [np.ones(system.shape[1])] * len(system.infections))
+    forced = TransitionMatrix(
+        system, compartments, [np.ones(system.shape[1])] * len(system.infections)
+    )
     count, part = connected_components(forced.arcs(), directed=False)
     label, first = np.unique(closed, return_index=True)
     alone = np.bincount(part[first[label >= 0]], minlength=count) == 1

@@ -12,7 +12,7 @@ from scipy.sparse.linalg import LinearOperator, onenormest, splu
 
 from netepi._arrays import EPS, Floats
 from netepi.linalg import diagonal, longest_sum
-from netepi.models import Flows, System
+from netepi.models import System, TransitionMatrix
 from netepi.stability._check import Check
 from netepi.stability._facts import Facts
 from netepi.stability._hypotheses import (
@@ -52,7 +52,7 @@ def infected_everywhere(facts: Facts) -> Check:
         check = infectious_connected(facts)
         return replace(check, hypothesis=f"{check.hypothesis}, or they do not travel")
     # Then S* = removal / beta, and I* is positive where arrivals exceed the other losses of S.
-    susceptible = Flows(system, system.infected).leak[0] / system.forces[0].beta
+    susceptible = TransitionMatrix(system, system.infected).leak[0] / system.forces[0].beta
     gained = system.births + a @ susceptible
     lost = (system.death[0] + a.sum(axis=0)) * susceptible
     short = gained <= lost * (1 + 4 * EPS * (longest_sum(a) + 8))
@@ -87,7 +87,7 @@ def equilibrium_error(system: System, state: Floats) -> float:
     """
     rows = [0, system.infectious[0]]
     (susceptible, infectious), people = state[rows], state[rows].ravel()
-    linear = sparse.block_diag([Flows(system, [c]).matrix() for c in rows], format="csr")
+    linear = sparse.block_diag([TransitionMatrix(system, [c]).matrix() for c in rows], format="csr")
     incidence = system.forces[0].beta * susceptible * infectious
     births, signed = np.append(system.births, 0 * incidence), np.append(-incidence, incidence)
     through = births + abs(linear) @ people + np.abs(signed)

@@ -18,7 +18,7 @@ from netepi._arrays import Floats, ratio
 from netepi._errors import ConvergenceError
 from netepi.analysis import structure
 from netepi.linalg import Definite, definite, diagonal
-from netepi.models import Flows, System
+from netepi.models import System, TransitionMatrix
 from netepi.stability._check import Check
 from netepi.stability._facts import Facts
 from netepi.stability._hypotheses import in_every_patch
@@ -66,7 +66,7 @@ def course(facts: Facts) -> Check:
     system, stages = facts.system, facts.stages
     if not wanes(system):
         hypothesis = "Nobody becomes susceptible again, and everyone dies in the end"
-        if system.death.all() or not Flows(system).singular:
+        if system.death.all() or not TransitionMatrix(system).singular:
             return Check(hypothesis, True, "holds in every patch")
         return in_every_patch(facts, hypothesis, system.death.min(axis=0) == 0)
     hypothesis = "Immunity wanes as in SIRS, SEIS or SEIRS, with equal deaths and equal travel"

@@ -67,7 +67,7 @@ def infected_weights(facts: Facts) -> Weights:
     """The weights of the infected, which are 0 on the sites with nobody."""
     system, (state, doubt) = facts.system, facts.solved
     frozen = NextGeneration(facts.inhabited, state, media=True)
-    error = _SAFETY * (doubt + frozen.flows.accuracy)
+    error = _SAFETY * (doubt + frozen.transitions.accuracy)
     weights, rows = np.zeros(system.shape), list(system.infected)
     if facts.meets_at_home and len(rows) == 1 and state[rows].all() and not facts.component.any():
         weights[rows] = np.exp(facts.once(log_weights))
@@ -84,7 +84,7 @@ def _left_fixed_vector(frozen: NextGeneration, force: Floats) -> tuple[Floats, f
     With one pool's value pinned, the others solve an M-matrix. A vector u that this matrix takes
     above ``v / 2`` bounds the error by ``2 u`` times the relative residual.
     """
-    exposed = frozen.spread_transposed(np.ones(frozen.flows.leak.shape))
+    exposed = frozen.spread_transposed(np.ones(frozen.transitions.leak.shape))
     active = (frozen.coefficient > 0) & (exposed > 0)
     # If contact and travel are reciprocal, v is nearly the infectiousness that each pool meets.
     values = ratio(force, frozen.coefficient) * active
@@ -108,7 +108,7 @@ def _left_fixed_vector(frozen: NextGeneration, force: Floats) -> tuple[Floats, f
     if steps.min() < 0 or np.any((steps - frozen.apply_transposed(steps) < values / 2)[rest]):
         return values, np.inf
     gap = np.abs(ratio(frozen.apply(force), force, 1.0) - 1).max()
-    return values, 2 * ratio(steps, values).max() * (residual + gap + frozen.flows.accuracy)
+    return values, 2 * ratio(steps, values).max() * (residual + gap + frozen.transitions.accuracy)
 
 
 def _by_krylov(frozen: NextGeneration, rest: Bools, unit: Floats) -> _Solve:

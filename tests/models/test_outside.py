@@ -59,7 +59,7 @@ def test_equilibrium_and_certificate():
     start = np.array([0.99 * PEOPLE, 0.01 * PEOPLE, 0 * PEOPLE])
     late = solve(lambda _, x: dense_rhs(x, force_matrix()), start, [0, 5000], atol=1e-6)[-1]
     assert np.allclose(ne.endemic_equilibrium(MODEL).table.T, late, rtol=1e-6)
-    assert ne.certify(MODEL).verdict in ("endemic", "invasion")
+    assert ne.certify(MODEL).verdict == "endemic"
     assert ne.certify(MODEL.with_r0(0.9)).verdict == "extinction"
     assert "not reciprocal" in ne.allocate(MODEL, target=1.5).reason
 

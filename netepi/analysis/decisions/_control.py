@@ -91,7 +91,7 @@ class Control:
 
         def advance(factors: Floats) -> Vectors:
             on_sites = factors[system.site_home]
-            infected = generations.flows.solve(on_sites * new, overwrite=True)
+            infected = generations.transitions.solve(on_sites * new, overwrite=True)
             return Vectors(
                 generations.spread_transposed(on_sites * worth), generations.gather(infected)
             )

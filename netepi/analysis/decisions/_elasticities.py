@@ -8,13 +8,13 @@ With ``F u = R0 V u`` and ``w F = R0 w V``, a change of parameters changes ``log
 import numpy as np
 
 from netepi._arrays import Floats
-from netepi.analysis.decisions._fixed_totals import FlowsAtFixedTotals
+from netepi.analysis.decisions._fixed_totals import AtFixedTotals
 from netepi.models import (
     VANISHING,
-    Flows,
     Model,
     NextGeneration,
     System,
+    TransitionMatrix,
     Values,
     disease_free_state,
     gradient,
@@ -32,7 +32,10 @@ def elasticities(model: Model, generations: NextGeneration) -> dict[str, Floats]
     right, left = generations.root(), generations.root(transpose=True)
     infected, worth = np.zeros((2, *system.shape))
     new_cases, rows = generations.spread(right.vector), list(system.infected)
-    infected[rows], worth[rows] = generations.flows.solve(new_cases), generations.worth(left.vector)
+    infected[rows], worth[rows] = (
+        generations.transitions.solve(new_cases),
+        generations.worth(left.vector),
+    )
     worth /= np.vdot(worth[rows], new_cases) or 1.0
 
     def growth(values: Values, people: Floats) -> Floats:
@@ -74,9 +77,9 @@ def _disease_free_adjoint(system: System, slope: Floats) -> Floats:
     rows = [c for c in range(system.shape[0]) if c not in system.infected]
     rows = [0] if system.all_susceptible else rows
     state[:] = disease_free_state(system)[0]
-    flows = FlowsAtFixedTotals(system, state, rows)
+    flows = AtFixedTotals(system, state, rows)
     if flows.conserves:
-        limit = Flows(system, rows, shift=VANISHING)
+        limit = TransitionMatrix(system, rows, shift=VANISHING)
         eventual[rows] = VANISHING * limit.solve(slope[rows], transpose=True)
         days = limit.solve(system.starting_state()[rows])
         time_spent[rows] = np.where(state[rows] > 0, 0.0, days)

@@ -11,7 +11,7 @@ from netepi._errors import InputError
 from netepi.analysis._equilibrium import endemic_equilibrium
 from netepi.analysis.decisions._control import chosen_homes
 from netepi.analysis.decisions._elasticities import with_fixed_births
-from netepi.analysis.decisions._fixed_totals import FlowsAtFixedTotals
+from netepi.analysis.decisions._fixed_totals import AtFixedTotals
 from netepi.models import OF_PLACES, Linearisation, Model, slope_along, system_of
 from netepi.network import edge_positions
 
@@ -74,7 +74,7 @@ def endemic_sensitivity(
         )
 
     push = slope_along(change)
-    flows = FlowsAtFixedTotals(system, state, range(len(state)), system.site_force(state))
+    flows = AtFixedTotals(system, state, range(len(state)), system.site_force(state))
     if flows.changes_a_total(push) or (system.occupied(state) != state)[:, push.any(axis=0)].any():
         raise InputError(
             f"The equilibrium has no derivative in {parameter} here: any rise would change a "

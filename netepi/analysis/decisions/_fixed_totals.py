@@ -7,10 +7,10 @@ import numpy as np
 
 from netepi._arrays import Floats, ratio, sum_by
 from netepi.linalg import closed_classes
-from netepi.models import Flows, Hazards, System
+from netepi.models import Hazards, System, TransitionMatrix
 
 
-class FlowsAtFixedTotals(Flows):
+class AtFixedTotals(TransitionMatrix):
     """The flows at a steady state, solved for the change that leaves conserved totals alone.
 
     The fullest row of each conserved total is given a leak. Nothing passes through it if the

@@ -54,9 +54,9 @@ def _circulation_slopes(control: Control, factors: Floats, vectors: Vectors) -> 
     """
     generations, system = control.generations, control.system
     force = vectors.right * factors if control.by_home else vectors.right
-    infected = generations.flows.solve(generations.spread(force))[0]
+    infected = generations.transitions.solve(generations.spread(force))[0]
     worth = generations.worth(vectors.left)[0]
-    flow = diagonal(worth) @ generations.flows.arcs() @ diagonal(infected)
+    flow = diagonal(worth) @ generations.transitions.arcs() @ diagonal(infected)
     leaving = flow.sum(axis=0)
     walk = sparse_solver(flow @ diagonal(ratio(1.0, leaving)), np.full(len(leaving), VANISHING))
     share = VANISHING * walk.solve(ratio(leaving, leaving.sum()))
@@ -65,7 +65,7 @@ def _circulation_slopes(control: Control, factors: Floats, vectors: Vectors) -> 
 
     weight = worth * infected
     transmission = generations.targets[0] * generations.gather(np.ones((1, system.n_homes)))
-    return ratio(weight * transmission, weight @ generations.flows.outflow()[0] - kept)
+    return ratio(weight * transmission, weight @ generations.transitions.outflow()[0] - kept)
 
 
 def _rayleigh_slopes(control: Control, vectors: Vectors) -> Floats:
@@ -95,6 +95,6 @@ def _symmetric_transmission(control: Control, force: Floats) -> Floats:
         tilt = np.sqrt(ratio(targets[row], shares))
         entering, infected = np.zeros(targets.shape), np.zeros(system.shape)
         entering[row] = shares * tilt * force
-        infected[list(system.infected)] = generations.flows.solve(entering)
+        infected[list(system.infected)] = generations.transitions.solve(entering)
         answer += tilt * only.meetings.summed(infected, only.infectiousness)
     return answer

@@ -19,7 +19,7 @@ from scipy.sparse.linalg import LinearOperator, gmres
 from netepi._arrays import Floats, ratio
 from netepi._errors import ConvergenceError
 from netepi.linalg import Pencil, diagonal
-from netepi.models import VANISHING, Flows, Model, NextGeneration, System, system_of
+from netepi.models import VANISHING, Model, NextGeneration, System, TransitionMatrix, system_of
 
 _TOLERANCE = 1e-10
 _NEGLIGIBLE = 1e-9
@@ -82,14 +82,17 @@ class _Branching:
 
     def survival(self) -> Floats:
         """The chance that a line never ends, by its first case's compartment and site."""
-        chance: Floats = np.ones(self._next.flows.leak.shape)
-        if not Flows(self._system, self._system.infected).singular and self._next.root().lower <= 1:
+        chance: Floats = np.ones(self._next.transitions.leak.shape)
+        if (
+            not TransitionMatrix(self._system, self._system.infected).singular
+            and self._next.root().lower <= 1
+        ):
             return 0 * chance
         stake = most = self._next.spread_transposed(chance)
         change = np.inf
         for _ in range(_MOST_NEWTON_STEPS):
             founding = self._next.gather_transposed(stake)  # The rate of founding lines that last.
-            flows = Flows(self._system, self._system.infected, shift=VANISHING)
+            flows = TransitionMatrix(self._system, self._system.infected, shift=VANISHING)
             flows.leak += founding
             chance, previous = flows.solve(founding, transpose=True), chance
             # Errors count in proportion to the stake, until that is on its way to 0.
@@ -107,7 +110,7 @@ class _Branching:
         )
 
     def _newton_step(
-        self, gap: Floats, scale: Floats, founding: Floats, flows: Flows, ending: Floats
+        self, gap: Floats, scale: Floats, founding: Floats, flows: TransitionMatrix, ending: Floats
     ) -> Floats:
         def relative(change: Floats) -> Floats:
             more = flows.solve(

@@ -12,7 +12,7 @@ from netepi.linalg import Solver, diagonal, joined
 from netepi.models._system import Hazards, System
 
 
-class Flows:
+class TransitionMatrix:
     """The M-matrix A for which ``x' = births - A x`` on some compartments, plus ``shift``.
 
     On the infected compartments with no force, A is the V of ``R0 = rho(F V^-1)``. Vectors have
