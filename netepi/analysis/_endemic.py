@@ -101,7 +101,7 @@ class _Trial:
         if not self.system.death.all():
             # Signed vectors need a shift that rounding does not swamp along conserved totals.
             flows = TransitionMatrix(self.system, hazards=self._hazards, shift=1e-10)
-        linear = Linearisation(self.system, self.state, flows=flows)
+        linear = Linearisation(self.system, self.state, transitions=flows)
 
         def matvec(step: Floats) -> Floats:
             change = np.zeros(len(live))

@@ -81,7 +81,9 @@ def endemic_sensitivity(
             "total that is now conserved, or fill a patch that is now empty. Start from a small "
             "value above 0, or compare two equilibria."
         )
-    return equilibrium._table(system.by_home(Linearisation(system, state, flows=flows).solve(push)))
+    return equilibrium._table(
+        system.by_home(Linearisation(system, state, transitions=flows).solve(push))
+    )
 
 
 def _chosen_edges(model: Model, edges: Iterable[tuple[Hashable, Hashable]] | None) -> Floats:
