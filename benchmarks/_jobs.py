@@ -60,6 +60,14 @@ def analysis(name: str, size: int, function: str, later: int) -> Found:
     return found | {"error": result.residual}
 
 
+def county_variation() -> Found:
+    """The seconds to build the county model, and to change one of its parameters."""
+    model = _case("county", 0)[0]
+    beta = 1.1 * model.parameters["beta"]
+    building = timed(lambda: type(model)(model.network, model.disease), 5)[1]
+    return {"build": building, "change": timed(lambda: model.with_parameters(beta=beta), 5)[1]}
+
+
 def county_reference(path: str) -> Found:
     """Save the baseline's solution at a tight tolerance."""
     baseline, seeded = _county_baseline()
@@ -102,6 +110,6 @@ def mixing_scipy(size: int, tolerance: float, reference: str) -> Found:
 
 if __name__ == "__main__":
     serve(
-        *(simulation, tighter, analysis),
+        *(simulation, tighter, analysis, county_variation),
         *(county_reference, county_scipy, county_scipy_r0, mixing_case, mixing_scipy),
     )

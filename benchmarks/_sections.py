@@ -62,6 +62,9 @@ def county(bench: Bench) -> Lines:
     yield _row(f"R0 = {r0['value']:.10f}, netepi (error: width of the enclosure)", r0)
     endemic = job("analysis", "county", 0, "endemic_equilibrium", 3)
     yield _row("Endemic equilibrium, netepi (error: residual)", endemic)
+    varied = job("county_variation")
+    yield _row("Building the model", varied["build"])
+    yield _row("`with_parameters(beta=...)`", varied["change"])
 
     def ratio(text: str, top: dict, bottom: dict, least: float = 0, most: float = 1e9) -> None:
         value = top["later"] / bottom["later"]
@@ -69,7 +72,8 @@ def county(bench: Bench) -> Lines:
 
     error = max(year["error"], long["error"])
     bench.target("County runs within 1e-4 of every peak", f"{error:.0e}", error <= 1e-4)
-    ratio("County year at least 6 times as fast as SciPy", scipy, year, least=6)
+    ratio("County year at least 12 times as fast as SciPy", scipy, year, least=12)
+    ratio("Building at least 20 times `with_parameters`", *varied.values(), least=20)
     bench.target("County year under 600 MB", _memory(year), year["megabytes"] < 600)
     ratio("Thirty years at most 10 times one year", long, year, most=10)
     ratio("R0 at least 20 times as fast as `splu` and ARPACK", arpack, r0, least=20)

@@ -22,6 +22,8 @@ Layouts = Sequence[Sequence[Layout]]
 def joined(layouts: Layouts, way: Sequence[int], homes: Homes) -> Meetings:
     """The meetings of compartments that each travel in one of these ways."""
     first, groups = layouts[0][0], len(layouts[0])
+    if not (isinstance(first, Layout) and first.places):
+        raise InputError("A model class's layout must return a Layout with at least one Places.")
     if first.pairs is not None and groups > 1:
         raise InputError("A mixing array cannot be combined with groups. Leave out one of them.")
     movement = _movement(layouts, way, homes)

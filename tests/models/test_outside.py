@@ -186,3 +186,12 @@ def test_isolated_r0_counts_the_exposure_at_home(groups):
     assert np.allclose(found.isolated, exposure * BETA / GAMMA)
     assert np.allclose(found.isolated_at_given_populations, exposure * BETA / GAMMA)
     assert np.allclose(ne.r0(MODEL).isolated, BETA / (GAMMA + DEATH))
+
+
+def test_a_layout_that_returns_nothing_is_refused():
+    class Forgetful(ne.Model):
+        def layout(self, network, rates):
+            pass
+
+    with pytest.raises(ne.InputError, match="must return a Layout"):
+        Forgetful(graph(PEOPLE, TRAVEL), ne.SIS(BETA, GAMMA))
