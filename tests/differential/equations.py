@@ -125,7 +125,9 @@ class Equations(Conditions):
         residents["S"] = self.people - sum(residents.values())
         back = self.rates["return_rate"] + self.rates["death_S"][..., None]
         for c, people in residents.items():
-            shares = equilibrium(self.leaving[0], back) if self.kind == "residence" else 1
+            shares = (
+                equilibrium(self.leaving[self.rows[c]], back) if self.kind == "residence" else 1
+            )
             x[self.rows[c]] = people[..., None] * shares / len(self.stages(c))
         self.seed(x, self.divided(scenario["infected"]), self.entry({}))
         return x

@@ -111,7 +111,8 @@ class Stepper:
         control.leeway = _LAST_DECLINE_LEEWAY if last and not timeline.rules else 1.0
         fastest = control.decay + control.growth + DRAW_RATE * len(system.draws)
         control.opening = 1 / (10 * fastest + 1000 / (period.end - period.start))
-        if not control.steps or period.events:
+        # A stiff step can cross a fast adjustment and end right, but be wrong on the way.
+        if not control.steps or period.events or self._choice.method is STIFF:
             control.planned = min(control.planned, control.opening)
         self._numpy = NumPySteps(timeline, system, rates, self._work)
         self._kernels: CompiledSteps | None = None
