@@ -11,6 +11,7 @@ import numpy as np
 from netepi._arrays import Floats
 from netepi._errors import InputError, require_choice, require_number, require_whole
 from netepi._progress import progress_bar
+from netepi.models import DRAW_RATE
 from netepi.simulation._changes import Event
 from netepi.simulation._counts import Link
 from netepi.simulation._guard import require_conserved, require_positive
@@ -136,6 +137,9 @@ def _next_switch(timeline: Timeline, scout: Integrator, period: Period, state: F
     """Look ahead, make the first switch of a rule and return its day; or else the period's end."""
     system, windows = period.system, 1
     pace = disease_pace(system, state.sum(axis=0)) * (2 if timeline.seasonal else 1)
+    dosed = {c for draw in system.draws if not draw.random for c in (*draw.sources, draw.target)}
+    if any(dosed.intersection(rule.rows) for rule in timeline.rules):
+        pace += DRAW_RATE * len(system.draws)  # Such a level turns sharply as doses run short.
     spacing = min(max(0.15 / max(pace, 0.1), 0.005), timeline.shortest_season / 50)
     fastest = max(pace, Rates.of(system).movement * system.migration, 0.1)
     scout.restart(period, state)

@@ -5,7 +5,7 @@ from tests.differential.features import features
 
 SEEDS = range(32)
 # Seeds that have exposed a fault: second doses, rules, steady imports, and groups that travel.
-HARD = 34, 35, 41, 53, 63, 66, 70, 74, 76, 124, 128, 223, 323
+HARD = 34, 35, 41, 53, 63, 66, 70, 74, 76, 124, 128, 223, 323, 366
 
 
 @pytest.mark.parametrize("seed", [*SEEDS, *HARD])

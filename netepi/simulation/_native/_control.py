@@ -81,11 +81,13 @@ def allow_for_arrivals(control: Control) -> None:
 
     There, totals grow as a high power of the time, far faster than a patch's own infected could
     multiply. What flows in next swamps their errors, which may therefore be as much larger as the
-    totals will soon have grown. Nothing is allowed at the end of a period.
+    totals will soon have grown. Nothing is allowed at the end of a period, or in a long first
+    step; and a total may level off as quickly as anything decays.
     """
     size, length = control.step, control.end - control.start
     age = control.elapsed + size
-    soon = min(max(length - age, 0.0), max(age, 1 / (control.growth + 1e-300))) / 2
+    soon = min(max(length - age, 0.0), max(age, 1 / (control.growth + control.decay + 1e-300))) / 2
+    soon *= trusted_from_nothing(control)
     control.discount = math.log1p(soon / age) / math.log1p(size / max(control.elapsed, size / 100))
     control.free_growth = math.exp(min((control.growth + _HIGHEST_POWER / length) * size, 700.0))
 
