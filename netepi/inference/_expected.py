@@ -147,6 +147,10 @@ class Expected:
         )
         self._window, self._weekday = reports.window(days), reports.weekdays(days)
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        # A timeline holds closures, which cannot be sent to a worker.
+        return Expected, (self._problem, self._days, self.fineness)
+
     def __call__(self, tables: Tables, same_steps: bool = False) -> Floats:
         """By day and column."""
         problem = self._problem

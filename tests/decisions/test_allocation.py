@@ -168,7 +168,7 @@ def test_limits_of_the_goal():
         ({"target": 1, "budget": 1}, "not both"),
         ({"target": 0}, "above 0"),
         ({"budget": -1}, "at least 0"),
-        ({"cap": 80}, "between 0 and 1"),
+        ({"cap": 80}, "from 0 to 1"),
         ({"efficacy": {9: 0.5}}, "no patch"),
         ({"control": "vacine"}, "Did you mean 'vaccine'"),
     ],

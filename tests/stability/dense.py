@@ -273,8 +273,8 @@ class Grouped(Drawn):
         """One group's equations, with its part of the people on every edge."""
         part, share = copy(self), self.shares[group]
         more = self.going[group] / (self.going @ self.shares)
-        more = np.where(share * self.people > 0, more, np.minimum(more, 1))
         away = (self.travel / np.where(self.back > 0, self.back, 1)).sum(axis=1)
+        more = np.where(((more - 1) * away >= 1) & (self.kind != "migration"), 1, more)
         part.model = Drawn._built(self)
         part.travel = (
             self.travel * (more / (1 + (1 - more) * away * (self.kind != "migration")))[:, None]

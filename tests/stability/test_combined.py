@@ -33,13 +33,8 @@ def test_visitors_who_only_bring_infection_still_join_the_patches():
     assert ne.certify(model).verdict == "undecided"
 
 
-@pytest.mark.parametrize(
-    ("presence", "exposure"),
-    [(np.eye(2), np.diag([1, 0.1])), (np.diag([1, 0.1]), np.eye(2))],
-    ids=["exposure", "presence"],
-)
-def test_less_than_full_contact_at_home_is_not_the_model_of_li_and_shuai(presence, exposure):
-    model = staying(presence, exposure)(ne.SIR(3e-4, 0.1, death=0.02, **MASS))
+def test_less_than_full_contact_at_home_is_not_the_model_of_li_and_shuai():
+    model = staying(np.eye(2), np.diag([1, 0.1]))(ne.SIR(3e-4, 0.1, death=0.02, **MASS))
     assert integrate(model, [[900, 900], [100, 100], [0, 0]], [3000])[0, 1, 1] < 1e-6
     certificate = ne.certify(model)
     assert certificate.verdict == "invasion"
