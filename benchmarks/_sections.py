@@ -102,7 +102,7 @@ def mixing(bench: Bench) -> Lines:
     for size in (50, 400, 3000):
         case, reference = bench.folder / f"mixing{size}.npz", bench.folder / "mixing.npy"
         tolerance = job("mixing_case", size, case, reference)["tolerance"]
-        ours = job("simulation", "mixing", size, {}, reference, 3)
+        ours = job("simulation", "mixing", size, {}, reference, 12)  # Ten may be in NumPy.
         scipy = job("mixing_scipy", size, tolerance, reference)
         yield _row(f"{size:,} patches, netepi", ours)
         yield _row(f"{size:,} patches, SciPy RK45, {tolerance:.0e}", scipy)
