@@ -10,6 +10,7 @@ _METHODS = {
     "stiff": (STIFF,),
 }
 _TRIAL = 8
+_MOST_TRIALS = 64
 _NEVER = 2**62
 
 
@@ -42,7 +43,9 @@ class MethodChoice:
         room = (100 * solves if above.gamma else 3) * control.step * above.cost / method.cost
         worthwhile = above is not method and control.end - control.day > room
         control.patience = self._patience[at] if worthwhile else _NEVER
-        if control.held >= control.patience:
+        # Rejected steps can keep breaking the run of those near the edge.
+        overdue = worthwhile and self._trials > _MOST_TRIALS * solves
+        if control.held >= control.patience or overdue:
             control.planned = control.step
             self._move(1)
         elif at and control.steps >= self._since[1] + _TRIAL:
